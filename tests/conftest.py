@@ -4,6 +4,8 @@ import pytest
 
 from tieline._cli.main import main
 
+pytest_plugins = ["tests.tools"]
+
 
 @pytest.fixture
 def tieline(monkeypatch, capsys):

@@ -1,7 +1,6 @@
 """What docs/agent.md shows, and cannot run without agents."""
 
 import re
-import shutil
 import subprocess
 from pathlib import Path
 
@@ -21,7 +20,7 @@ def test_the_sample_configuration_is_valid_and_every_key_is_described(tmp_path):
     assert [key for key in AgentConfig.model_fields if f"`{key}" not in PAGE] == []
 
 
-@pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
+@pytest.mark.needs("curl")
 def test_the_operators_session(tmp_path):
     *commands, printed = re.search(r"```console\n(\$ URL=.*?)\n```", PAGE, re.DOTALL)[1].splitlines()
     with Cluster(tmp_path / "run", chain("1"), Settings(max_iterations=1)) as agents:

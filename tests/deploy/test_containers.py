@@ -21,6 +21,7 @@ from tests.deploy.deployments import (
 from tests.deploy.stack import IMAGE, build_image, run, stack_of, works
 
 pytestmark = [pytest.mark.docker, pytest.mark.xdist_group("docker"), pytest.mark.timeout(1800)]
+pytestmark += [pytest.mark.needs("docker", "compose", "base image")]
 SERVICES = {WEST: "region-b-x", MIDDLE: "region-mid-home-1", EAST: "region-s-d-ost"}
 CONNECT = """
 import socket, sys
@@ -41,8 +42,6 @@ DATA_FILES = (
 
 @pytest.fixture(scope="module", autouse=True)
 def _image():
-    if not works("docker", "info"):
-        pytest.skip("the container tests need Docker, and no daemon answers")
     build_image()
 
 
@@ -61,6 +60,7 @@ def check_confined(stack, services):
         assert {address["HostIp"] for address in published} == {"127.0.0.1"}
 
 
+@pytest.mark.needs("curl")
 def test_the_top_level_file_converges_from_nothing(tmp_path, monkeypatch):
     port, services = free_base_port(), ["monitor", *(f"region-{k}" for k in range(1, 5))]
     monkeypatch.setenv("TIELINE_IMAGE", IMAGE)

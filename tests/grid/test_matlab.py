@@ -1,7 +1,6 @@
 """The MATLAB subset. Where Octave is installed, it confirms every expected value."""
 
 import json
-import shutil
 import subprocess
 
 import numpy as np
@@ -80,7 +79,7 @@ def test_values(code):
     np.testing.assert_allclose(x.astype(float), VALUES[code], rtol=1e-14)
 
 
-@pytest.mark.skipif(not shutil.which("octave"), reason="Octave is not installed")
+@pytest.mark.needs("octave")
 def test_octave_gives_the_same_values(tmp_path):
     show = ";\nprintf('[%d, %d%s]\\n', size(x), sprintf(', %.17g', x')); clear;\n"
     (tmp_path / "values.m").write_text("".join(code + show for code in VALUES))

@@ -1,16 +1,14 @@
 """The page in Chromium: live, with an agent down, and finished."""
 
-import shutil
-
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.agent.cluster import until
 from tests.deploy.deployments import EAST, MIDDLE, NAMES, WEST
+from tests.tools import CHROMIUM
 from tieline_agent.node import Node
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="the page's test needs Chromium")
+pytestmark = pytest.mark.needs("chromium")
 
 
 @pytest.fixture

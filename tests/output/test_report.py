@@ -1,6 +1,5 @@
 import math
 import re
-import shutil
 from dataclasses import replace
 from itertools import combinations
 
@@ -8,19 +7,18 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from tests.output.samples import BUS_NAMES, FORMULA, MARKUP, NO_ROWS, one_region_left
+from tests.tools import CHROMIUM
 from tieline._output.charts import profile, residual_chart
 from tieline._output.graph import region_graph
 from tieline._output.report import report
 from tieline._output.trade import Balance, Tie, balances, ties
-
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 
 
 def sections(page):
     return " ".join(re.findall(r'<section id="(\w+)"', page))
 
 
-@pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
+@pytest.mark.needs("chromium")
 def test_in_a_browser(hybrid, tmp_path):
     case, result = replace(hybrid.case, name="</title><i>grid"), hybrid.result
     result.save(tmp_path / "report.html", case)

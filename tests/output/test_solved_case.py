@@ -1,4 +1,3 @@
-import shutil
 import subprocess
 from dataclasses import replace
 from pathlib import Path
@@ -68,7 +67,7 @@ def test_it_holds_the_solution_exactly(hybrid, tmp_path):
     assert mpc["lcc_solution"].tolist() == [[link.i_ka, *ends[0], *ends[1]]]
 
 
-@pytest.mark.skipif(not shutil.which("octave"), reason="needs Octave")
+@pytest.mark.needs("octave")
 def test_matpowers_power_flow_reproduces_it(tmp_path):
     for name, statements in (
         ("ac", OFF + NAMED),
