@@ -14,13 +14,14 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from tests.agent.grids import essence, regions_of
-from tests.agent.processes import Processes
-from tests.agent.simulation import DISTRIBUTED, Schedule
-from tieline._deployment.assemble import assemble
-from tieline._grid.load import load_case
-from tieline._grid.verify import faults
-from tieline._protocol.settings import Settings
+from support.optima import regions_of
+from support.processes import Processes
+from support.regions import essence
+from support.simulation import DISTRIBUTED, Schedule
+from tieline._formats.load import load_case
+from tieline._methods.settings import Settings
+from tieline._results.assemble import assemble
+from tieline._verify.physics import faults
 
 CASE = "ieee39_hvdc"
 

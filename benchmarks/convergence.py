@@ -3,27 +3,24 @@
 python -m benchmarks.convergence [listed] [loose] [metis] [invariance] [warm]
 """
 
-import csv
 import dataclasses
-import functools
 import statistics
 import sys
-from pathlib import Path
 
 import numpy as np
 
 import tieline
-from benchmarks.pglib_baseline import published
-from tieline._deployment.assemble import assemble
-from tieline._deployment.memory import Simulation
-from tieline._grid import case as columns
+from support.figures import header, row
+from support.optima import LISTED, load, published, solved
+from tieline._formats.matpower import case as columns
+from tieline._formats.matpower.rows import whole
 from tieline._grid.cut import cut
-from tieline._grid.partition import partition
-from tieline._grid.verify import faults
-from tieline._protocol.settings import Settings
+from tieline._methods.settings import Settings
+from tieline._partition.assign import partition
+from tieline._results.assemble import assemble
+from tieline._run.memory import Simulation
+from tieline._verify.physics import faults
 
-with (Path(__file__).parents[1] / "cases" / "optima.csv").open() as file:
-    LISTED = {row["case"]: row for row in csv.DictReader(file)}
 # ADMM iterations that PowerModelsADA publishes, with the penalty tuned for each case, on its own partitions.
 POWERMODELS_ADA = {
     "pglib_opf_case14_ieee": 14,
@@ -36,17 +33,6 @@ POWERMODELS_ADA = {
     "pglib_opf_case300_ieee": 66,
     "pglib_opf_case588_sdet": 871,
 }
-load = functools.cache(tieline.load_case)
-
-
-def row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def header(*cells: str) -> None:
-    print()
-    row(*cells)
-    row(*["---"] * len(cells))
 
 
 def outcome(case: tieline.Case, result: tieline.Result, optimum: float) -> str:
@@ -57,11 +43,6 @@ def outcome(case: tieline.Case, result: tieline.Result, optimum: float) -> str:
     if faults(case, result.model_dump()):
         return f"{result.iterations} (not verified)"
     return f"{result.iterations} (gap {gap:.0e})" if gap > 1e-5 else str(result.iterations)
-
-
-@functools.cache
-def solved(name: str) -> tieline.Result:
-    return tieline.solve(load(name), LISTED[name]["regions"])
 
 
 def listed() -> None:
@@ -132,7 +113,7 @@ def warm() -> None:
     """Each region in turn raises its load by 2 %."""
     header("case", "region", "cold", "warm")
     for name in ("ieee39_hvdc", "goc793_hvdc"):
-        regions = cut(load(name), partition(load(name), "areas"))
+        regions = cut(whole(load(name)), partition(load(name), "areas"))
         first = Simulation(regions, Settings())
         first.run()
         for region in regions:

@@ -12,7 +12,7 @@ import sys
 SMALL, LARGE = "pglib_opf_case7336_epigrids", "pglib_opf_case78484_epigrids"
 MEASURE = """
 import json, resource, sys, time
-import tieline._grid.load, tieline._grid.overview, tieline._grid.partition
+import tieline._formats.load, tieline._output.overview, tieline._partition.assign
 from tieline._cli.commands.check import check
 
 def used():

@@ -22,15 +22,17 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 import tieline
-from benchmarks.convergence import LISTED, header, row
-from benchmarks.delay import delayed_links
 from benchmarks.speed_plot import plot
-from tests.agent.processes import Processes
-from tieline._deployment.assemble import assemble
-from tieline._grid.cut import cut, whole
-from tieline._grid.partition import partition
-from tieline._grid.verify import faults
-from tieline._protocol.settings import Settings
+from support.delay import delayed_links
+from support.figures import header, row
+from support.optima import LISTED
+from support.processes import Processes
+from tieline._formats.matpower.rows import whole
+from tieline._grid.cut import cut
+from tieline._methods.settings import Settings
+from tieline._partition.assign import partition
+from tieline._results.assemble import assemble
+from tieline._verify.physics import faults
 
 PEGASE = [f"pglib_opf_case{buses}_pegase" for buses in (1354, 2869, 9241)]
 CASES = {name: LISTED[name]["regions"] for name in ("goc793_hvdc", *PEGASE)} | {"pglib_opf_case793_goc": 2}
@@ -51,7 +53,7 @@ def peak_mb(pid: int | str = "self") -> float:
 def measure(name: str, regions: str | int, method: str) -> Figures:
     case = tieline.load_case(name)
     if method == "newton, one region":
-        from tieline._deployment.memory import run_in_memory
+        from tieline._run.memory import run_in_memory
 
         result = assemble(run_in_memory([whole(case)], Settings(method="newton")))
     else:
@@ -97,7 +99,7 @@ def agent_memory(name: str, regions: str | int, method: str) -> float:
     case, settings = tieline.load_case(name), Settings(method=method, max_iterations=2)
     with (
         tempfile.TemporaryDirectory() as scratch,
-        Processes(Path(scratch), cut(case, partition(case, regions)), settings) as agents,
+        Processes(Path(scratch), cut(whole(case), partition(case, regions)), settings) as agents,
     ):
         agents.start()
         while not all((status := agents.status(region)) and status.ended for region in agents.folders):
@@ -172,7 +174,7 @@ def delay(_: str) -> list[Figures]:
     case = tieline.load_case("ieee39_hvdc")
     for method in METHODS:
         for seconds in (0.01, 0.05):
-            parts, settings = cut(case, partition(case)), Settings(method=method)
+            parts, settings = cut(whole(case), partition(case)), Settings(method=method)
             with (
                 tempfile.TemporaryDirectory() as scratch,
                 Processes(Path(scratch), parts, settings) as agents,

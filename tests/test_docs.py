@@ -32,7 +32,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_model_page_names_real_functions():
-    named = re.findall(r"\| `(\w+)` \|$", (ROOT / "docs/model.md").read_text(), re.M)
-    source = (ROOT / "shared/tieline/_opf/equations.py").read_text()
+    named = re.findall(r"\| `(\w+)\.(\w+)` \|$", (ROOT / "docs/model.md").read_text(), re.M)
     assert len(named) >= 10
-    assert [name for name in named if f"def {name}(" not in source] == []
+    for file, function in named:
+        assert f"def {function}(" in (ROOT / f"shared/tieline/_equipment/{file}.py").read_text()

@@ -19,41 +19,42 @@ CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", 
 STAND_IN = "tieline-base"
 
 
-def _works(*command):
+def works(*command):
     """What it prints is captured with the test, and so explains a failure in CI."""
     return bool(shutil.which(command[0])) and subprocess.run(command).returncode == 0
 
 
 def _compose():
     commands = [os.environ["COMPOSE"]] if os.environ.get("COMPOSE") else ["docker compose", "docker-compose"]
-    return any(_works(*command.split(), "version") for command in commands)
+    return any(works(*command.split(), "version") for command in commands)
 
 
-def _base_image():
+@cache
+def base_image():
     """Gets the base that the container tests will build on: BASE_IMAGE, the stand-in or the official one."""
 
     def present(image):
-        return _works("docker", "image", "inspect", "--format={{.Id}}", image)
+        return works("docker", "image", "inspect", "--format={{.Id}}", image)
 
     if not (image := os.environ.get("BASE_IMAGE")):
         if present(STAND_IN):
-            return True
+            return STAND_IN
         if shutil.which("debootstrap") and os.getuid() == 0:
-            return _works(ROOT / "deploy/base-image.sh", STAND_IN)
+            return works(ROOT / "deploy/base-image.sh", STAND_IN) and STAND_IN
         image = re.search(r"^ARG BASE_IMAGE=(\S+)", (ROOT / "Dockerfile").read_text(), re.M)[1]
-    return present(image) or _works("docker", "pull", "--quiet", image)
+    return (present(image) or works("docker", "pull", "--quiet", image)) and image
 
 
 _APT = "sudo apt-get install --no-install-recommends"
 # By name: whether it can be had, and how to get it.
 TOOLS = {
     "docker": (
-        lambda: _works("docker", "info"),
+        lambda: works("docker", "info"),
         "install Docker, start its daemon, and let this user reach it",
     ),
     "compose": (_compose, f"install Docker's Compose plugin, or {_APT} docker-compose"),
     "base image": (
-        _base_image,
+        base_image,
         f"let Docker reach a registry, or {_APT} debootstrap && sudo deploy/base-image.sh {STAND_IN}",
     ),
     "chromium": (lambda: CHROMIUM, f"{_APT} chromium"),

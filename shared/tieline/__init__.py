@@ -7,20 +7,19 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from tieline._api import solve
-    from tieline._errors import InputError
-    from tieline._grid.case import Case
-    from tieline._grid.load import load_case
-    from tieline._result import Result
+    from tieline._core.errors import InputError
+    from tieline._formats.load import load_case
+    from tieline._formats.matpower.case import Case
+    from tieline._run.api import Result, solve
 
 __all__ = ["Case", "InputError", "Result", "load_case", "solve"]
 
 _HOMES = {
-    "Case": "_grid.case",
-    "InputError": "_errors",
-    "Result": "_result",
-    "load_case": "_grid.load",
-    "solve": "_api",
+    "Case": "_formats.matpower.case",
+    "InputError": "_core.errors",
+    "Result": "_run.api",
+    "load_case": "_formats.load",
+    "solve": "_run.api",
 }
 
 

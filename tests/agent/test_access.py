@@ -11,11 +11,11 @@ import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from http_message_signatures import HTTPMessageSigner, HTTPMessageVerifier, MappingKeyResolver, algorithms
 
-from tests.agent.cluster import Cluster, reserve_port
-from tests.agent.grids import chain, essence, in_memory
-from tieline._protocol.keys import read_signing_key, read_token
-from tieline._protocol.signatures import sign
-from tieline._protocol.tls import client_context
+from support.cluster import Cluster, reserve_port
+from support.regions import chain, essence, in_memory
+from tieline._wire.keys import read_signing_key, read_token
+from tieline._wire.signatures import sign
+from tieline._wire.tls import client_context
 
 VIEWER = "the-viewers-own-token"
 PATH = "/v1/runs/1/messages"
@@ -146,7 +146,7 @@ def test_a_large_body_is_refused_before_it_has_all_been_sent(agents, keys, start
 def test_endless_headers_are_cut_off(agents):
     with socket.create_connection(("127.0.0.1", agents.config("B").status_port), 60) as connection:
         connection.sendall(b"GET /healthz HTTP/1.1\r\nx: ".ljust(LIMIT + 1, b"x"))
-        assert b"headers are larger than the limit" in connection.makefile("rb").read()
+        assert connection.makefile("rb").read().startswith(b"HTTP/1.1 400")
 
 
 def test_every_route_checks_its_token(agents, stranger):

@@ -2,11 +2,11 @@
 
 import signal
 
-from tests.agent.cluster import until
-from tests.agent.grids import chain, essence, in_memory
-from tests.agent.processes import Processes, gone
-from tieline._protocol.keys import read_token
-from tieline._protocol.settings import Settings
+from support.cluster import until
+from support.processes import Processes, gone
+from support.regions import chain, essence, in_memory
+from tieline._methods.settings import Settings
+from tieline._wire.keys import read_token
 
 
 def test_killed_agents_and_solvers_resume_with_the_same_iterates(tmp_path):

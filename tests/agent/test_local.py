@@ -10,11 +10,12 @@ import sys
 import psutil
 import pytest
 
-from tests.agent.cluster import reserve_port, until
-from tests.agent.grids import ENDLESS, chain, essence, in_memory, regions_of
-from tests.agent.processes import Processes, gone
-from tieline._deployment.local import run_over_http
-from tieline._protocol.settings import Settings
+from support.cluster import reserve_port, until
+from support.optima import regions_of
+from support.processes import Processes, gone
+from support.regions import ENDLESS, chain, essence, in_memory
+from tieline._methods.settings import Settings
+from tieline._run.loopback import run_over_http
 
 
 def test_regions_that_share_only_a_dc_line_take_the_same_steps_as_in_memory(monkeypatch, tmp_path):

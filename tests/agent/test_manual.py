@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from tests.agent.cluster import Cluster
-from tests.agent.grids import chain
-from tieline._protocol.config import AgentConfig, read_config
-from tieline._protocol.settings import Settings
+from support.cluster import Cluster
+from support.regions import chain
+from tieline._methods.settings import Settings
+from tieline._site.config import AgentConfig, read_config
 
 PAGE = (Path(__file__).parents[2] / "docs" / "agent.md").read_text()
 

@@ -2,14 +2,14 @@
 
 import pytest
 
-from tests.agent.grids import chain
-from tests.agent.simulation import Seat
+from support.regions import chain
+from support.simulation import Seat
 from tieline._methods.machine import Machine
-from tieline._protocol.message import Message
-from tieline._protocol.settings import Settings
-from tieline_agent.courier import pause_after
-from tieline_agent.door import Refused
-from tieline_agent.report import Reporter
+from tieline._methods.settings import Settings
+from tieline._wire.message import Message
+from tieline_agent.admission import Refused
+from tieline_agent.sender import pause_after
+from tieline_agent.status import Reporter
 from tieline_agent.store import Letter
 
 SHORT = Settings(max_iterations=4)
@@ -168,7 +168,7 @@ def test_a_solver_that_keeps_crashing_ends_the_run_everywhere(wire):
         wire["B"].solver_lost(job, "crashed (signal 11)", retry=True)
     wire.run()
     assert set(wire.verdicts().values()) == {("failed", "the solver process of region B crashed (signal 11)")}
-    assert all(wire[name].run.closed for name in "ABC")
+    assert all(wire[name].at_rest for name in "ABC")
 
 
 def test_an_error_in_the_solver_keeps_its_text_at_home(wire, monkeypatch):

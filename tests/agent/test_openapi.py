@@ -7,13 +7,13 @@ import schemathesis
 from hypothesis import HealthCheck, given, settings
 from schemathesis import GenerationMode
 
-from tests.agent.cluster import Cluster
-from tests.agent.grids import chain
-from tieline._grid.region_file import parse_region
-from tieline._protocol.keys import read_signing_key
-from tieline._protocol.message import Message
-from tieline._protocol.settings import Settings
-from tieline._protocol.signatures import sign
+from support.cluster import Cluster
+from support.regions import chain
+from tieline._formats.region_file import parse_region
+from tieline._methods.settings import Settings
+from tieline._wire.keys import read_signing_key
+from tieline._wire.message import Message
+from tieline._wire.signatures import sign
 
 
 @pytest.fixture(scope="module")

@@ -7,13 +7,14 @@ from http.client import HTTPConnection
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.agent.cluster import Cluster, until
-from tests.agent.grids import ENDLESS, chain, essence, in_memory
-from tieline._grid.region_file import write_region
-from tieline._protocol.declarations import DECLARED
-from tieline._protocol.results import Traffic
-from tieline._protocol.sent import Sent, read_sent
-from tieline._protocol.settings import METHODS, Settings
+from support.cluster import Cluster, until
+from support.regions import ENDLESS, chain, essence, in_memory
+from tieline._formats.region_file import write_region
+from tieline._methods.registry import METHODS
+from tieline._methods.settings import Settings
+from tieline._site.records import read_sent
+from tieline._wire.progress import Traffic
+from tieline._wire.sent import Sent
 
 
 @pytest.fixture(scope="module")
@@ -78,7 +79,7 @@ def test_the_record_of_what_was_sent_is_the_same_by_route_and_from_the_store(fin
     assert [(record.sender, record.receiver) for record in sent.records] == [("B", "A"), ("B", "C")]
     assert sum((record.traffic for record in sent.records), Traffic()) == finished.result("B").traffic
     for record in sent.records:
-        assert {"hello", "link.boundary"} <= set(record.fields) <= set(DECLARED["sadmm"])
+        assert {"hello", "link.boundary"} <= set(record.fields) <= set(METHODS["sadmm"].fields)
         assert len(json.loads(record.sample)["link"]["boundary"]) == 4
 
 
@@ -189,7 +190,7 @@ def test_a_run_fails_when_a_neighbour_stays_away_and_the_next_works(tmp_path):
 
 @pytest.mark.parametrize(
     ("setting", "ours", "theirs"),
-    [("tol", 1e-3, 1e-5), *(("method", "sadmm", m) for m in METHODS[1:] if m != "central")][:2],
+    [("tol", 1e-3, 1e-5), *(("method", "sadmm", m) for m in [*METHODS][1:] if m != "central")][:2],
 )
 def test_every_region_learns_why_a_handshake_failed(tmp_path, setting, ours, theirs):
     with Cluster(tmp_path, chain()) as agents:

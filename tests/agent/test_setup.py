@@ -6,14 +6,15 @@ from contextlib import closing
 
 import pytest
 
-from tests.agent.cluster import Cluster
-from tests.agent.grids import chain, essence, in_memory
+from support.cluster import Cluster
+from support.regions import chain, essence, in_memory
 from tieline._cli.commands.keygen import keygen
-from tieline._deployment.bundle import CONFIG_FILE, Site, folder_names, write_bundles
-from tieline._errors import InputError
-from tieline._protocol.keys import public_key_text, read_signing_key
-from tieline._protocol.sent import SentRecord
-from tieline._protocol.settings import Settings
+from tieline._core.errors import InputError
+from tieline._deploy.bundle import Site, folder_names, write_bundles
+from tieline._methods.settings import Settings
+from tieline._site.config import CONFIG_FILE
+from tieline._wire.keys import public_key_text, read_signing_key
+from tieline._wire.sent import SentRecord
 from tieline_agent.agent import Agent
 from tieline_agent.server import listeners
 
@@ -135,7 +136,7 @@ def statement(sql):
             lambda path: path.write_bytes(path.read_bytes()[:8192].ljust(path.stat().st_size, b"x")),
             "damaged|malformed",
         ),
-        (statement("PRAGMA user_version = 7"), "has store format 7; this Tieline reads 1"),
+        (statement("PRAGMA user_version = 7"), "has store format 7; this Tieline reads 1 to 2"),
         (statement("UPDATE meta SET value = '{' WHERE key = 'grid'"), "records is damaged"),
         (statement("UPDATE meta SET value = 'Z' WHERE key = 'region'"), "the store of region Z"),
     ],

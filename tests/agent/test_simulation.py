@@ -4,9 +4,9 @@ from collections import Counter
 
 import pytest
 
-from tests.agent.simulation import DISTRIBUTED, Schedule
+from support.simulation import DISTRIBUTED, Schedule
+from tieline_agent.mailbox import Mailbox, Outbox
 from tieline_agent.node import Node
-from tieline_agent.post import Mailbox, Outbox
 
 
 @pytest.mark.parametrize("method", DISTRIBUTED)

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import NamedTuple
 from unittest.mock import patch
 
-from tests.agent.cluster import Cluster, Deployment
+from support.cluster import Cluster, Deployment
 from tieline._cli.main import main
-from tieline._deployment.operator import operator_client
+from tieline._operator.client import operator_client
 
 ROOT = Path(__file__).parents[2]
 CASE = "kundur11_hvdc"

@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import subprocess
 from contextlib import contextmanager, suppress
 
@@ -10,12 +9,9 @@ import httpx
 from pytest_docker.plugin import get_docker_services
 
 from tests.deploy.deployments import ROOT
+from tests.tools import base_image, works
 
-IMAGE, STAND_IN = "tieline-test", "tieline-base"
-
-
-def works(*command):
-    return bool(shutil.which(command[0])) and subprocess.run(command, capture_output=True).returncode == 0
+IMAGE = "tieline-test"
 
 
 def run(*command):
@@ -32,13 +28,7 @@ def compose_command():
 
 
 def build_image():
-    """On BASE_IMAGE if that is set; else on the stand-in, where it can be had; else on the official base."""
-    base = os.environ.get("BASE_IMAGE")
-    if not base and works("docker", "image", "inspect", STAND_IN):
-        base = STAND_IN
-    elif not base and os.getuid() == 0 and shutil.which("debootstrap"):
-        run(ROOT / "deploy/base-image.sh", base := STAND_IN)
-    run("docker", "build", "--tag", IMAGE, *(["--build-arg", f"BASE_IMAGE={base}"] if base else []), ROOT)
+    run("docker", "build", "--tag", IMAGE, "--build-arg", f"BASE_IMAGE={base_image()}", ROOT)
 
 
 class Stack:

@@ -11,9 +11,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import numpy as np
 import pytest
 
-from tests.agent.cluster import until
+from support.cluster import until
 from tests.deploy.deployments import CASE, EAST, MIDDLE, NAMES, ROOT, WEST, Agents, deploy, tieline
-from tieline._protocol.declarations import DECLARED
+from tieline._methods.registry import METHODS
 from tieline_agent.node import Node
 
 # The load of bus 7, and the cost of the unit at bus 2. Both are in the middle region.
@@ -125,7 +125,7 @@ def test_the_stores_give_the_same_audit_and_it_reads_plainly(recorded):
     for expected in (
         "sent more than the collection",
         f"{WEST} → {MIDDLE}",
-        DECLARED["sadmm"]["hello"].meaning,
+        METHODS["sadmm"].fields["hello"].meaning,
     ):
         assert expected in text
     alone = json.loads(tieline("audit", agents.folders[WEST], "--json").out)

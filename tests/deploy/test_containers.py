@@ -5,8 +5,8 @@ from contextlib import contextmanager
 
 import pytest
 
-from tests.agent.cluster import until
-from tests.agent.grids import essence
+from support.cluster import until
+from support.regions import essence
 from tests.deploy.deployments import (
     CASE,
     EAST,
@@ -18,7 +18,8 @@ from tests.deploy.deployments import (
     free_base_port,
     tieline,
 )
-from tests.deploy.stack import IMAGE, build_image, run, stack_of, works
+from tests.deploy.stack import IMAGE, build_image, run, stack_of
+from tests.tools import works
 
 pytestmark = [pytest.mark.docker, pytest.mark.xdist_group("docker"), pytest.mark.timeout(1800)]
 pytestmark += [pytest.mark.needs("docker", "compose", "base image")]

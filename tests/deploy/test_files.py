@@ -21,11 +21,13 @@ from tests.deploy.deployments import (
     partition_file,
     tieline,
 )
-from tieline._deployment import kubernetes
+from tieline._deploy import kubernetes
+from tieline._formats.load import load_case
+from tieline._formats.matpower.rows import whole
 from tieline._grid.cut import cut
-from tieline._grid.load import load_case
-from tieline._grid.partition import partition
-from tieline._protocol.config import read_config, read_toml
+from tieline._partition.assign import partition
+from tieline._site.config import read_config
+from tieline._wire.config import read_toml
 from tieline_monitor.config import MonitorConfig
 
 
@@ -103,7 +105,7 @@ def test_each_agent_has_its_own_folder_and_its_neighbours_networks(out):
 def test_the_top_level_file_fits_its_case_and_is_as_strict_as_a_written_one(out):
     services = compose_file(ROOT)["services"]
     case = load_case(ROOT / services.pop("prepare")["command"][1].lstrip("/"))
-    regions = cut(case, partition(case))
+    regions = cut(whole(case), partition(case))
     ties = {(f"region-{r.name}", f"region-{n}") for r in regions for n in r.neighbours if r.name < n}
     assert (case.name, sharing_a_network(services)) == ("goc793_hvdc", ties)
     written = compose_file(out)["services"]["monitor"]

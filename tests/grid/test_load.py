@@ -11,8 +11,9 @@ from scipy.io import savemat
 
 from tests.grid.grids import DCLINE, LCC, NEXT_LINE, SEVEN, assert_same, load, problems, write
 from tieline import load_case, solve
-from tieline._grid import fields, text
-from tieline._grid.matlab import mat_file
+from tieline._core import text
+from tieline._formats.matlab import mat_file
+from tieline._formats.matpower import fields
 
 
 @pytest.fixture

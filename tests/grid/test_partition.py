@@ -3,9 +3,9 @@ import pytest
 
 from tests.grid.grids import load, problems
 from tieline import load_case
-from tieline._grid.case import bus_rows
-from tieline._grid.islands import components
-from tieline._grid.partition import partition
+from tieline._core.graph import roots
+from tieline._formats.matpower.case import bus_rows
+from tieline._partition.assign import partition
 
 NAMES = ["Nord", "Nord", "Süd Ost", "Süd Ost", "Süd Ost", "West", "West"]
 EXPECTED = dict(enumerate(NAMES, 1))
@@ -127,7 +127,7 @@ def test_a_number_gives_that_many_connected_regions(name, parts):
     home = home[np.argsort(list(partition(case, parts)))]
     ends = bus_rows(case, case.branch[:, :2])
     assert set(home) == set(range(1, parts + 1))
-    assert len(set(components(len(home), ends[home[ends[:, 0]] == home[ends[:, 1]]]))) == parts
+    assert len(set(roots(range(len(home)), ends[home[ends[:, 0]] == home[ends[:, 1]]]).values())) == parts
 
 
 def test_the_parts_do_not_depend_on_numbering_or_order():

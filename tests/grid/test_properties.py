@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.reader_fuzz import KINDS, fuzz
-from tieline._grid.matlab.interpreter import run
-from tieline._grid.rules import points_problem
+from support.fuzz import KINDS, fuzz
+from tieline._equipment.cost import points_problem
+from tieline._formats.matlab.interpreter import run
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=80)
 tables = st.integers(1, 5).flatmap(

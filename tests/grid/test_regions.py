@@ -8,16 +8,17 @@ import pytest
 from tests.grid.features import FEATURES
 from tests.grid.grids import DCLINE, LCC, load, problems
 from tieline import load_case
-from tieline._grid.cut import cut, whole
+from tieline._formats.matpower.rows import whole
+from tieline._formats.region_file import parse_region, read_region, region_text, write_region
+from tieline._grid.cut import cut
 from tieline._grid.links import links_of
-from tieline._grid.partition import partition
-from tieline._grid.region_file import parse_region, read_region, region_text, write_region
+from tieline._partition.assign import partition
 
 HYBRID = LCC + DCLINE + "mpc.dclinecost = [2 0 0 2 3 0];"
 
 
 def regions_of(case):
-    return cut(case, partition(case))
+    return cut(whole(case), partition(case))
 
 
 def test_a_region_file_holds_nothing_private_of_a_neighbour(tmp_path):
@@ -81,7 +82,7 @@ def test_matpowers_conventions(tmp_path):
 @pytest.mark.parametrize("feature", FEATURES)
 def test_a_region_file_reads_back(tmp_path, feature):
     case = load(tmp_path, LCC + FEATURES[feature][0])
-    for region in cut(case, {bus: f'Süd "{name}"' for bus, name in partition(case).items()}):
+    for region in cut(whole(case), {bus: f'Süd "{name}"' for bus, name in partition(case).items()}):
         write_region(region, tmp_path / "region.json")
         assert read_region(tmp_path / "region.json") == region
 

@@ -2,8 +2,9 @@ import pytest
 
 from tests.grid.grids import load
 from tieline import solve
-from tieline._methods.sadmm import Sadmm
-from tieline._opf.local import LocalSolver
+from tieline._methods.admm.sadmm import Sadmm
+from tieline._solvers.ipopt import Outcome
+from tieline._solvers.local import LocalSolver
 
 METHODS = pytest.mark.parametrize("method", ["sadmm", "newton"])
 
@@ -52,7 +53,7 @@ def test_a_local_solve_that_fails(tmp_path, monkeypatch, failing, status):
         point, outcome = real(solver, *arguments)
         if ("p", 4) in solver.interior.program.balance_row:
             calls.append(None)
-            return point, "failed" if len(calls) in failing else outcome
+            return point, Outcome.FAILED if len(calls) in failing else outcome
         return point, outcome
 
     monkeypatch.setattr(LocalSolver, "solve", sometimes)

@@ -6,16 +6,19 @@ import sys
 import numpy as np
 import pytest
 
-from tests.methods.runs import assert_optimal, load, regions_of
-from tieline._deployment.assemble import assemble
-from tieline._deployment.memory import Simulation, run_in_memory
-from tieline._methods import handshake, portable, schur
-from tieline._methods.gather import discover
+from support.optima import assert_optimal, load, regions_of
+from tieline._core import portable
 from tieline._methods.machine import Machine
-from tieline._methods.snapshot import pack, unpack
-from tieline._opf.kkt import Kkt
-from tieline._protocol.declarations import payload_fault
-from tieline._protocol.settings import METHODS, Settings
+from tieline._methods.newton import schur
+from tieline._methods.registry import METHODS
+from tieline._methods.settings import Settings
+from tieline._results.assemble import assemble
+from tieline._rounds import handshake
+from tieline._rounds.gather import discover
+from tieline._rounds.snapshot import pack, unpack
+from tieline._run.memory import Simulation, run_in_memory
+from tieline._solvers.kkt import Kkt
+from tieline._wire.fields import payload_fault
 
 
 def converse(talks):
@@ -56,7 +59,9 @@ def test_only_declared_fields_are_sent_and_a_restored_machine_carries_on(method)
     machines = {region.name: Machine(region, settings) for region in regions}
     steps, history = {name: machine.start() for name, machine in machines.items()}, []
     while steps["1"].verdict is None:
-        assert payload_fault(method, 6, steps["1"].round, steps["1"].outbox["2"]) is None
+        assert (
+            payload_fault(method, METHODS[method].fields, 6, steps["1"].round, steps["1"].outbox["2"]) is None
+        )
         machines["1"] = Machine.restore(regions[0], settings, machines["1"].save())
         steps = {me: machines[me].advance({other: steps[other].outbox[me]}) for me, other in ("12", "21")}
         history += [steps["1"].iteration] * (steps["1"].iteration is not None)
@@ -67,7 +72,7 @@ def test_only_declared_fields_are_sent_and_a_restored_machine_carries_on(method)
 
 def test_a_state_of_another_version_is_refused():
     with pytest.raises(ValueError, match="format version 7"):
-        unpack(pack({}).replace(b'"format_version": 1', b'"format_version": 7'))
+        unpack(pack({}).replace(b'"format_version": 1', b'"format_version": 7'), dict)
 
 
 def changed(rows, row_index, **fields):
@@ -120,7 +125,7 @@ def test_regions_whose_last_bits_differ_still_converge(monkeypatch, method):
 
 def test_shared_arithmetic_has_the_same_bits_with_other_cpu_kernels():
     script = (
-        "import numpy as np; from tieline._methods import portable as p;"
+        "import numpy as np; from tieline._core import portable as p;"
         "a = np.random.default_rng(0).random((40, 333)); g = np.array([p.combine(r, a.T) for r in a]);"
         "print(p.solve_definite(g, a[:, 0]).tobytes().hex(), p.turn(33.3))"
     )

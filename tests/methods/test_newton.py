@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from tests.methods.runs import LISTED, assert_optimal, load, regions_of, solved, with_load
-from tieline._deployment.assemble import assemble
-from tieline._deployment.memory import Simulation
-from tieline._methods import line_search
-from tieline._protocol.settings import Settings
+from support.optima import LISTED, assert_optimal, load, regions_of, solved, with_load
+from tieline._methods.newton import line_search
+from tieline._methods.settings import Settings
+from tieline._results.assemble import assemble
+from tieline._run.memory import Simulation
 
 
 @pytest.mark.parametrize("name", [name for name in list(LISTED)[:14] if "793" not in name])
@@ -31,11 +31,11 @@ def test_a_warm_run_is_no_slower():
 
 
 def test_the_filter_shortens_a_step_that_worsens_everything():
-    state = line_search.empty_filter() | {"entries": np.array([[1.0, 0.0, 0.0]] * 5)}
+    state = line_search.Filter(np.array([[1.0, 0.0, 0.0]] * 5))
     trials = np.array([[5.0, 1.0, 0.0], [2.0, 0.5, 0.0]] + [[0.9, 0.1, 0.0]] * 6)
     assert line_search.choose(state, 1.0, trials, 0.1) == 0.25
 
 
 def test_the_filter_refuses_a_cheap_but_wildly_infeasible_point():
     trials = np.array([[1e3, -9.0, 0.0]] + [[2.0, -1.0, 0.0]] * 7)
-    assert line_search.choose(line_search.empty_filter(), 1.0, trials, 0.1) == 0.5
+    assert line_search.choose(line_search.Filter(), 1.0, trials, 0.1) == 0.5

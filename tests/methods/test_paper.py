@@ -6,20 +6,24 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from benchmarks import paper_study
-from tests.agent.cluster import Cluster
-from tests.agent.grids import chain, essence, in_memory
+from support import paper_study
+from support.cluster import Cluster
+from support.optima import LISTED, assert_optimal, load, regions_of, solved
+from support.regions import chain, essence, in_memory
 from tests.grid import grids
-from tests.methods.runs import LISTED, assert_optimal, load, regions_of, solved
-from tieline import InputError, _compare, solve
-from tieline._compare import Comparison, Sweep
-from tieline._deployment.memory import Simulation
+from tieline import InputError, solve
+from tieline._compare import trials as _compare
+from tieline._compare.trials import Comparison, Sweep
+from tieline._formats.matpower.rows import whole
 from tieline._grid.cut import cut
-from tieline._grid.partition import partition
-from tieline._methods import penalty
-from tieline._methods.paper import PAPER_PRICE
-from tieline._methods.snapshot import unpack
-from tieline._protocol.settings import METHODS, Settings, make_settings
+from tieline._methods.machine import Checkpoint, Saved
+from tieline._methods.paper import penalty
+from tieline._methods.paper.synchronous import PAPER_PRICE
+from tieline._methods.registry import METHODS
+from tieline._methods.settings import Settings, make_settings
+from tieline._partition.assign import partition
+from tieline._rounds.snapshot import unpack
+from tieline._run.memory import Simulation
 
 SADMM, BASELINES = ("sadmm-paper", "sadmm-fixed"), ("gs-admm", "j-admm", "pj-admm")
 KUNDUR = "kundur11_hvdc"
@@ -32,7 +36,7 @@ def trace(regions, iterations, **settings):
 
     def keep(*_):
         saved = simulation.warm_starts().values()
-        states.append([unpack(unpack(warm.state)["checkpoint"])["method"] for warm in saved])
+        states.append([unpack(unpack(warm.state, Saved).checkpoint, Checkpoint).method for warm in saved])
 
     simulation.run(keep)
     return list(zip(*states[:iterations], strict=True))
@@ -83,7 +87,7 @@ def test_a_node_held_by_three_regions_has_half_the_penalty():
 
 def test_a_shared_flow_has_a_lighter_penalty_than_a_voltage(tmp_path):
     case = grids.load(tmp_path, grids.DCLINE)
-    for beta in betas(cut(case, partition(case, "areas")), method="gs-admm", beta=1800):
+    for beta in betas(cut(whole(case), partition(case, "areas")), method="gs-admm", beta=1800):
         assert beta == pytest.approx([1800] * 8 + [2])
 
 
@@ -223,7 +227,7 @@ def test_the_study_uses_the_papers_costs_and_reports_a_capped_run():
     [
         ({"beta": 2000}, "beta: a setting of gs-admm, j-admm, pj-admm, not of sadmm, which has no setting"),
         ({"method": "central", "scale_costs": False}, "not of central"),
-        ({"method": "sadmm-fixed", "printed_update": True}, "own settings are eta, eps_ac, eps_dc, scale_"),
+        ({"method": "sadmm-fixed", "printed_update": True}, "own settings are scale_costs, eta, eps_ac, e"),
         ({"method": "j-admm", "damping": 0.5}, "damping: a setting of pj-admm, not of j-admm"),
         ({"method": "sadmm-paper", "eta": 1, "eps_ac": 1, "eps_dc": 1}, "eta: it has no effect"),
         ({"method": "pj-admm", "damping": 2}, "damping: 2 is not allowed"),

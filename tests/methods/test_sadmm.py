@@ -3,15 +3,15 @@ import statistics
 
 import pytest
 
+from support.optima import LISTED, assert_optimal, load, regions_of, solved, with_load
 from tests.grid.grids import LCC
 from tests.grid.grids import load as seven
-from tests.methods.runs import LISTED, assert_optimal, load, regions_of, solved, with_load
 from tieline import solve
-from tieline._deployment.assemble import assemble
-from tieline._deployment.memory import Simulation
-from tieline._grid.case import COST
-from tieline._grid.partition import partition
-from tieline._protocol.settings import Settings
+from tieline._formats.matpower.case import COST
+from tieline._methods.settings import Settings
+from tieline._partition.assign import partition
+from tieline._results.assemble import assemble
+from tieline._run.memory import Simulation
 
 UP_TO_793_BUSES = list(LISTED)[:15]
 

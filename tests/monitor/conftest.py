@@ -6,7 +6,7 @@ from contextlib import suppress
 import httpx
 import pytest
 
-from tests.agent.cluster import until
+from support.cluster import until
 from tests.deploy.deployments import EAST, NAMES, Agents, deploy
 
 

@@ -5,9 +5,9 @@ import asyncio
 import httpx
 import pytest
 
-from tieline._protocol.overview import overview_of
-from tieline._protocol.results import Iteration
-from tieline._protocol.status import AgentStatus, History
+from tieline._wire.overview import overview_of
+from tieline._wire.progress import Iteration
+from tieline._wire.status import AgentStatus, History
 from tieline_monitor.config import Watched
 from tieline_monitor.curves import curves_of
 from tieline_monitor.watcher import Watcher

@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.agent.cluster import until
+from support.cluster import until
 from tests.deploy.deployments import EAST, MIDDLE, NAMES, WEST
 from tests.tools import CHROMIUM
 from tieline_agent.node import Node

@@ -11,7 +11,7 @@ import schemathesis
 from hypothesis import HealthCheck, given, settings
 from schemathesis import GenerationMode
 
-from tests.agent.cluster import until
+from support.cluster import until
 from tests.deploy.deployments import EAST, MIDDLE, WEST, tieline
 
 

@@ -1,8 +1,7 @@
 import pytest
 from pypower.api import opf, ppoption
 
-from benchmarks.pglib_baseline import published
-from tests.methods.runs import assert_optimal, load, solved
+from support.optima import assert_optimal, load, published, solved
 from tieline import solve
 
 

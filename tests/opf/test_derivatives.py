@@ -3,17 +3,18 @@ import pytest
 from scipy import sparse
 
 from tests.grid.grids import DCLINE, LCC, load
-from tieline._grid.cut import cut, whole
+from tieline._equipment.branch import Branch, end_admittances, widest_angle
+from tieline._formats.matpower.rows import whole
+from tieline._grid.cut import cut
 from tieline._grid.links import links_of
-from tieline._grid.partition import partition
-from tieline._grid.region import Branch
-from tieline._methods.boundary import Boundary
-from tieline._methods.coordinates import Coordinates
-from tieline._opf.interior import Interior
-from tieline._opf.local import LocalSolver
-from tieline._opf.network import end_admittances, widest_angle
-from tieline._opf.objective import Objective
-from tieline._opf.program import compile_region
+from tieline._methods.admm.coordinates import Coordinates
+from tieline._opf.statement import compile_region
+from tieline._partition.assign import partition
+from tieline._rounds.boundary import Boundary
+from tieline._solvers.interior import Interior
+from tieline._solvers.ipopt import Outcome
+from tieline._solvers.local import LocalSolver
+from tieline._solvers.objective import Objective
 
 EVERYTHING = f"""{LCC}{DCLINE}
 mpc.branch(4, [9 10 12 13]) = [0.97 -3 -2 3];
@@ -26,7 +27,7 @@ mpc.gencost = [2 0 0 4 1e-4 0.018 16 90 0 0; 1 0 0 3 5 200 50 1100 110 2600;
 @pytest.fixture(scope="module", params=["whole", "rectifier side", "inverter side"])
 def region(request, tmp_path_factory):
     case = load(tmp_path_factory.mktemp("case"), EVERYTHING)
-    return [whole(case), *cut(case, partition(case))][request.param_index]
+    return [whole(case), *cut(whole(case), partition(case))][request.param_index]
 
 
 @pytest.fixture(scope="module")
@@ -96,7 +97,7 @@ def test_newton_steps_reach_the_point_that_ipopt_does(objective):
     start, _ = solver.solve(None, 1e-10, 1e-9)
     objective.centre = objective.centre + 0.02
     (followed, first), (cold, second) = (solver.solve(point, 1e-10, 1e-9) for point in (start, None))
-    assert first == second == "solved"
+    assert first == second == Outcome.SOLVED
     assert objective.value(followed.x) == pytest.approx(objective.value(cold.x), abs=1e-6)
     assert abs(objective.value(start.x) - objective.value(cold.x)) > 1e-4
 

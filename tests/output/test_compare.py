@@ -2,10 +2,10 @@ import pytest
 
 from tests.grid.grids import write
 from tests.output.samples import MARKUP, read_csv
-from tieline import _compare
-from tieline._compare import Comparison, Sweep
-from tieline._protocol.settings import METHODS
-from tieline._result import Residuals
+from tieline._compare import trials as _compare
+from tieline._compare.trials import Comparison, Sweep
+from tieline._methods.registry import METHODS
+from tieline._results.result import Residuals
 
 
 @pytest.fixture

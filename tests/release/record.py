@@ -18,8 +18,9 @@ from contextlib import closing
 from pathlib import Path
 
 import tieline
+from support.release import check_out
 from tests.release import surface
-from tests.release.sites import CASE, HERE, ROOT, Site, check_out, read, until
+from tests.release.sites import CASE, HERE, ROOT, Site, read, until
 
 COMMANDS = ["solve", "check", "verify", "compare", "deploy", "status", "collect", "audit", "keygen"]
 # By method: the iteration at which the agents are killed, and the run's options.

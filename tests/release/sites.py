@@ -1,4 +1,4 @@
-"""Runs the programs as a user does, for `record.py` and the tests alike. It imports nothing of Tieline."""
+"""Runs the programs as a user does, for `record.py` and the tests alike."""
 
 import base64
 import gzip
@@ -37,15 +37,6 @@ def until(condition, pause=0.05):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(pause)
     return met
-
-
-def check_out(commit, folder):
-    """The environment in which this interpreter runs that commit, or None if git does not have it."""
-    command = ["git", "-C", ROOT, "archive", commit, "shared", "services"]
-    if not shutil.which("git") or (archive := subprocess.run(command, capture_output=True)).returncode:
-        return None
-    subprocess.run(["tar", "-xC", folder], input=archive.stdout, check=True)
-    return {"PYTHONPATH": os.pathsep.join(map(str, [folder / "shared", *folder.glob("services/*")]))}
 
 
 def signature_base(path, digest, parameters):

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 import tieline as library
+from support.release import check_out
 from tests.release import surface
-from tests.release.sites import CASE, HERE, ROOT, Site, check_out, read, until
+from tests.release.sites import CASE, HERE, ROOT, Site, read, until
 from tests.release.surface import pinned
 
 RELEASES = sorted(path.parent for path in HERE.glob("*/result.json"))

@@ -3,17 +3,17 @@
 import argparse
 import logging
 import signal
-import socket
 import sys
 from pathlib import Path
 
-from tieline._errors import InputError
+from tieline._core.errors import InputError
+from tieline._wire.sockets import listen
 
 
 def _serve(path: Path, host: str | None) -> None:
     import uvicorn
 
-    from tieline._protocol.config import read_toml
+    from tieline._wire.config import read_toml
     from tieline_monitor.app import make_app
     from tieline_monitor.config import MonitorConfig
     from tieline_monitor.monitor import Monitor
@@ -21,12 +21,7 @@ def _serve(path: Path, host: str | None) -> None:
     config = read_toml(path, MonitorConfig)
     config = config.model_copy(update={"host": host or config.host})
     app = make_app(Monitor(config))
-    try:
-        family = socket.AF_INET6 if ":" in config.host else socket.AF_INET
-        listening = socket.create_server((config.host, config.port), family=family)
-    except (OSError, TypeError) as error:
-        raise InputError(f"{path}: cannot listen on {config.host}, port {config.port}: {error}") from None
-    listening.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    listening = listen(path, config.host, config.port)
     options = uvicorn.Config(
         app, ws="none", server_header=False, log_config=None, log_level="error", timeout_graceful_shutdown=2
     )

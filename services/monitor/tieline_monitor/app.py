@@ -10,9 +10,10 @@ from typing import Annotated
 from fastapi import FastAPI, HTTPException, Query, Response
 from fastapi.responses import HTMLResponse
 
-from tieline._protocol.overview import Overview
+from tieline._wire.overview import Overview
 from tieline_monitor.curves import Curves
 from tieline_monitor.monitor import Monitor
+from tieline_monitor.places import places_of
 
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _HEADERS = {
@@ -66,6 +67,14 @@ def make_app(monitor: Monitor) -> FastAPI:
     ) -> Curves:
         """The latest run's Γ by iteration, in total and by link."""
         return monitor.curves(points)
+
+    @app.get("/v1/layout")
+    async def layout() -> dict[str, list[float]]:
+        """Each region's place in the drawing of the graph, in the unit square."""
+        now = monitor.overview()
+        return places_of(
+            tuple(r.region for r in now.regions), tuple(tuple(link.regions) for link in now.links)
+        )
 
     @app.get("/healthz")
     async def health() -> dict[str, str]:

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from tieline._protocol.config import File, Port, Section, Url
+from tieline._wire.config import File, Port, Section, Url
 
 
 class Watched(Section):

@@ -6,9 +6,10 @@ from typing import Literal
 
 from pydantic import Field
 
-from tieline._protocol.overview import groups_of
-from tieline._protocol.results import Iteration, Row
-from tieline._protocol.status import AgentStatus
+from tieline._core.records import Row
+from tieline._wire.overview import groups_of
+from tieline._wire.progress import Iteration
+from tieline._wire.status import AgentStatus
 
 
 class LinkCurve(Row):

@@ -5,9 +5,9 @@ import asyncio
 import httpx
 from pydantic import ValidationError
 
-from tieline._protocol.results import Iteration
-from tieline._protocol.status import AgentStatus, History
-from tieline._protocol.tls import client_context
+from tieline._wire.progress import Iteration
+from tieline._wire.status import AgentStatus, History
+from tieline._wire.tls import client_context
 from tieline_monitor.config import Watched
 
 

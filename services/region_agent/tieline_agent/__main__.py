@@ -26,7 +26,7 @@ def main() -> None:
     os.environ.update(ONE_THREAD)
     worker = spawn_worker()
     try:
-        from tieline._errors import InputError
+        from tieline._core.errors import InputError
         from tieline_agent.server import serve
 
         try:

@@ -11,12 +11,13 @@ from typing import TypeVar
 
 from pydantic import ValidationError
 
-from tieline._errors import InputError
-from tieline._grid.region_file import read_region
-from tieline._protocol.config import read_config
-from tieline._protocol.keys import parse_public_key, read_signing_key, read_token
-from tieline_agent.courier import Courier
+from tieline._core.errors import InputError
+from tieline._formats.region_file import read_region
+from tieline._site.config import read_config
+from tieline._wire.keys import parse_public_key, read_signing_key, read_token
 from tieline_agent.node import Node
+from tieline_agent.run import Phase
+from tieline_agent.sender import Sender
 from tieline_agent.solver import Solver, SolverLost
 from tieline_agent.spawn import Worker
 from tieline_agent.store import Store, StoreError
@@ -52,8 +53,8 @@ class Agent:
         except ValidationError:
             raise store.unusable("one of its records is damaged") from None
         self.solver = Solver(worker, config.solver_timeout)
-        self.couriers = {
-            name: Courier(name, neighbour, self.node, key, self.changed)
+        self.senders = {
+            name: Sender(name, neighbour, self.node, key, self.changed)
             for name, neighbour in config.neighbours.items()
         }
         self._wake = asyncio.Event()
@@ -61,13 +62,13 @@ class Agent:
     def changed(self) -> None:
         """Call after any event of the node."""
         self._wake.set()
-        for courier in self.couriers.values():
-            courier.wake()
+        for sender in self.senders.values():
+            sender.wake()
 
     async def run(self) -> None:
         try:
             async with asyncio.TaskGroup() as tasks:
-                for work in (self._solve(), self._keep_time(), *(c.run() for c in self.couriers.values())):
+                for work in (self._solve(), self._keep_time(), *(c.run() for c in self.senders.values())):
                     tasks.create_task(work)
         finally:
             self.solver.close()
@@ -76,12 +77,12 @@ class Agent:
         """Waits for a run that has been cut short to store its result."""
         with suppress(TimeoutError):
             async with asyncio.timeout(20):
-                while self.node.run.verdict and not self.node.run.closed:
+                while self.node.run.phase is Phase.STOPPING:
                     await asyncio.sleep(0.01)
 
     async def _solve(self) -> None:
         node = self.node
-        if self.config.autostart and node.run.number == 0:
+        if self.config.autostart and node.run.phase is Phase.IDLE:
             await self._insist(node.start)
         while True:
             self._wake.clear()

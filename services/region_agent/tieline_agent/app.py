@@ -10,10 +10,10 @@ from pydantic.json_schema import models_json_schema
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from tieline._grid.region import Region
-from tieline._protocol.message import Message, Refusal
-from tieline._protocol.status import RunRequest
+from tieline._wire.message import Message, Refusal
+from tieline._wire.status import RunRequest
+from tieline_agent.admission import Refused
 from tieline_agent.agent import Agent
-from tieline_agent.door import Refused
 from tieline_agent.routes.common import answer
 from tieline_agent.routes.neighbour import deliver, neighbour_routes
 from tieline_agent.routes.operator import operator_routes

@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import httpx
 
-from tieline._protocol.config import Neighbour
-from tieline._protocol.tls import client_context
+from tieline._site.config import Neighbour
+from tieline._wire.tls import client_context
 
 _TIMEOUT = httpx.Timeout(10.0, connect=5.0).as_dict()
 _LONGEST_ANSWER = 1 << 16

@@ -6,11 +6,12 @@ import time
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
+from tieline._grid.dispatch import Dispatch
 from tieline._grid.region import Region
-from tieline._methods.step import RunAborted, Verdict, WarmStart
-from tieline._protocol.message import Message
-from tieline._protocol.results import Dispatch, Iteration
-from tieline._protocol.settings import Settings
+from tieline._methods.settings import Settings
+from tieline._rounds.step import RunAborted, Verdict, WarmStart
+from tieline._wire.message import Message
+from tieline._wire.progress import Iteration
 
 if TYPE_CHECKING:
     from tieline._methods.machine import Machine

@@ -7,8 +7,8 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from tieline._protocol.results import Status
-from tieline._protocol.status import Active, AgentStatus
+from tieline._wire.progress import Status
+from tieline._wire.status import Active, AgentStatus
 
 _OF_REGION = {
     "run": "The latest run's number",

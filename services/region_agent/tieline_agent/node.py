@@ -10,17 +10,20 @@ import logging
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 
+from tieline._grid.dispatch import Dispatch
 from tieline._grid.links import links_of
 from tieline._grid.region import Region
-from tieline._methods.step import Verdict, WarmStart
-from tieline._protocol.config import AgentConfig
-from tieline._protocol.message import LONGEST_CAUSE, Abort, Message, Over, Refusal
-from tieline._protocol.results import Dispatch, RegionResult, Traffic
-from tieline._protocol.sent import SentRecord
-from tieline_agent.door import Refused, check_payload
+from tieline._results.part import RegionResult
+from tieline._rounds.step import Verdict, WarmStart
+from tieline._site.config import AgentConfig
+from tieline._wire.message import LONGEST_CAUSE, Abort, Message, Over, Refusal
+from tieline._wire.progress import Traffic
+from tieline._wire.sent import SentRecord
+from tieline_agent.admission import Refused, check_payload
 from tieline_agent.jobs import Job, Outcome, Setup
-from tieline_agent.post import ABORT, Mailbox, Outbox
-from tieline_agent.store import Letter, Run, Store, StoreError
+from tieline_agent.mailbox import ABORT, Mailbox, Outbox
+from tieline_agent.run import Phase, Run
+from tieline_agent.store import Letter, Store, StoreError
 
 _SOLVER_TRIES = 3
 _FARTHEST_RUN = 10**9  # so that no neighbour can use up the run numbers
@@ -51,7 +54,7 @@ class Node:
     def _load(self) -> None:
         store = self.store
         self._loaded = False
-        self.run = store.latest_run() or Run(settings=self.config.settings, closed=True)
+        self.run = store.latest_run() or Run(settings=self.config.settings)
         self.next_grid = Region.model_validate_json(store.get("grid"))
         self._use(Region.model_validate_json(store.get("run_grid")) if self.run.number else self.next_grid)
         self.mailbox, self.outbox = Mailbox(store), Outbox(store)
@@ -86,14 +89,18 @@ class Node:
 
     @property
     def active(self) -> bool:
-        return not self.run.closed and self.run.verdict is None
+        return self.run.can("step")
+
+    @property
+    def at_rest(self) -> bool:
+        return self.run.can("begin")
 
     @property
     def missing(self) -> list[str]:
         """The neighbours whose message this region needs for its next step."""
         if not self.active:
             return []
-        arrived = self.mailbox.of(self.run.number, max(self.run.round, 0))
+        arrived = self.mailbox.of(self.run.number, self.run.round)
         return [name for name in self.neighbours if name not in arrived]
 
     @property
@@ -103,14 +110,14 @@ class Node:
     @property
     def wall_seconds(self) -> float:
         run = self.run
-        return run.wall_seconds if run.closed or run.started is None else self.clock() - run.started
+        return run.wall_seconds if self.at_rest or run.started is None else self.clock() - run.started
 
     # The operator
 
     def start(self, *, warm: bool = True) -> bool:
         """False if a run is under way. Regions that start at once pick the same number, so the same run."""
         with self._event():
-            if started := self.run.closed:
+            if started := self.at_rest:
                 self._begin(max(self.run.number + 1, self.store.get("open_run") or 0), warm)
         return started
 
@@ -158,7 +165,9 @@ class Node:
         elif message.run > run.number + _FARTHEST_RUN:
             raise Refused(409, f"run {message.run} is too far ahead of run {run.number}")
         current = message.run == run.number
-        if not message.abort and message.round > (farthest := run.round + 1 if current else 0):
+        if not message.abort and message.round > (
+            farthest := run.round + 1 if current and run.phase is not Phase.BUILDING else 0
+        ):
             raise Refused(409, f"round {message.round} is too far ahead: the farthest possible is {farthest}")
         settings = run.settings if current else self.config.settings
         check_payload(message, settings.method, self._link_sizes.get(sender, 0))
@@ -205,16 +214,16 @@ class Node:
     def next_job(self) -> Job | None:
         """One at a time; each is answered by `complete` or `solver_lost`."""
         run, store = self.run, self.store
-        if run.closed or not self._loaded or (run.round >= 0 and self.missing):
+        if self.at_rest or not self._loaded or (run.phase is not Phase.BUILDING and self.missing):
             return None
-        if run.round < 0:
+        if run.phase is Phase.BUILDING:
             warm_run = store.get("warm_run") if run.warm else None
             warm = WarmStart(warm_run, store.get("warm_state")) if warm_run else None
             return Job(
                 "start", run.number, self.name, Setup(self.grid, run.settings, warm), save=store.durable
             )
         setup = None if self._held == run.number else Setup(self.grid, run.settings, state=store.get("state"))
-        if run.verdict:
+        if run.phase is Phase.STOPPING:
             return Job("report", run.number, self.name, setup)
         inbox = dict(sorted(self.mailbox.of(run.number, run.round).items()))
         late = run.settings.time_limit is not None and self.wall_seconds > run.settings.time_limit
@@ -222,7 +231,7 @@ class Node:
 
     def complete(self, job: Job, outcome: Outcome) -> None:
         with self._event():
-            if job.run != self.run.number or self.run.closed:
+            if job.run != self.run.number or self.at_rest:
                 return
             if job.action == "report":
                 self._close(outcome.dispatch)
@@ -242,16 +251,20 @@ class Node:
         with self._event():
             if job.run == self.run.number:
                 self._abort(Verdict("failed", f"the solver process of region {self.name} {cause}"))
-                if not self.run.closed and (retry or not recoverable or job.action == "report"):
+                if self.run.can("close") and (retry or not recoverable or job.action == "report"):
                     self._close(None)
 
     def _step(self, outcome: Outcome) -> None:
-        self.mailbox.drop(lambda old: old[:2] == (self.run.number, self.run.round))
+        self.mailbox.drop(lambda old: old.run == self.run.number and 0 <= old.round < outcome.round)
         self.seconds.append(outcome.seconds)
         if outcome.iteration:
             self.history.append(outcome.iteration)
         self.store.add_step(outcome.seconds, outcome.iteration)
-        self._update(round=outcome.round, verdict=outcome.verdict)
+        self._save(
+            self.run.after(
+                "stop" if outcome.verdict else "step", round=outcome.round, verdict=outcome.verdict
+            )
+        )
         self.waiting_since = self.clock()
         for receiver, body in outcome.bodies.items():
             self._send(outcome.round, receiver, body)
@@ -270,7 +283,7 @@ class Node:
         the region next to the real cause is the one to name it."""
         waited, limit = self.clock() - self.waiting_since, self.config.neighbour_timeout
         late = [name for name in self.missing if waited > limit * (1 if name in self.problems else 2)]
-        if late and self.run.round >= 0:
+        if late and self.run.phase is not Phase.BUILDING:
             names = ", ".join(
                 f"region {n} ({self.problems.get(n, 'it answers, but sends nothing')})" for n in late
             )
@@ -279,8 +292,8 @@ class Node:
 
     # Runs
 
-    def _update(self, **changes: object) -> None:
-        self.run = self.run.model_copy(update=changes)
+    def _save(self, run: Run) -> None:
+        self.run = run
         self.store.put_run(self.run, len(self.history))
 
     def _begin(self, number: int, warm: bool) -> None:
@@ -291,8 +304,9 @@ class Node:
         self.outbox.drop(lambda old: old.run < previous)
         self.mailbox.drop(lambda old: old.run < number)
         self.seconds, self.history, self.sent, self._left = [], [], {}, {}
-        self.run = Run(number=number, settings=self.config.settings, warm=warm)
-        self._update()
+        self._save(
+            Run(phase=self.run.phase, settings=self.config.settings).after("begin", number=number, warm=warm)
+        )
         self._crashes, self.waiting_since = 0, self.clock()
         log.info("run %d begins", number)
 
@@ -301,13 +315,11 @@ class Node:
         while True:
             later = {old.peer: old.run for old in self.mailbox.letters if old.run > self.run.number}
             self._end_if_hopeless(later)
-            if self.run.verdict and self.run.round < 0 and not self.run.closed:
-                self._close(None)
-            if not (later and self.run.closed):
+            if not (later and self.at_rest):
                 break
             self._begin(max(later.values()), warm=True)
-        if self.active and self.run.round == 0 and self.run.started is None and not self.missing:
-            self._update(started=self.clock() - self.seconds[0])
+        if self.run.phase is Phase.GREETING and self.run.started is None and not self.missing:
+            self._save(self.run.model_copy(update={"started": self.clock() - self.seconds[0]}))
 
     def _end_if_hopeless(self, moved_on: Collection[str]) -> None:
         for sender, body in self.mailbox.of(self.run.number, ABORT).items():
@@ -325,15 +337,19 @@ class Node:
         # A neighbour may have written the cause, and it goes into logs and terminals.
         cause = "".join(c if c.isprintable() else " " for c in verdict.message[:LONGEST_CAUSE])
         abort = Abort.model_validate({"status": verdict.status, "message": cause})
-        self._update(verdict=Verdict(verdict.status, cause))
+        built = self.run.phase is not Phase.BUILDING
+        self._save(self.run.after("stop", verdict=Verdict(verdict.status, cause)))
         for name in self.neighbours:
             if name != told_by:
-                address = {"run": self.run.number, "round": max(self.run.round, 0), "sender": self.name}
+                address = {"run": self.run.number, "round": self.run.round, "sender": self.name}
                 self._send(ABORT, name, Message(**address, receiver=name, abort=abort).encode())
+        if not built:
+            self._close(None)
 
     def _close(self, dispatch: Dispatch | None) -> None:
-        final = {"closed": True, "wall_seconds": self.wall_seconds, "cost": dispatch and dispatch.cost}
-        run = self.run = self.run.model_copy(update=final)
+        run = self.run = self.run.after(
+            "close", wall_seconds=self.wall_seconds, cost=dispatch and dispatch.cost
+        )
         assert run.verdict
         result = RegionResult(
             region=self.name,
@@ -343,7 +359,7 @@ class Node:
             message=run.verdict.message,
             dispatch=dispatch or Dispatch(),
             history=self.history,
-            exchanges=max(run.round, 0),
+            exchanges=run.round,
             traffic=self.traffic,
             round_seconds=self.seconds,
             wall_seconds=run.wall_seconds,

@@ -5,16 +5,16 @@ import gc
 import logging
 import signal
 import socket
-from collections.abc import Iterator
-from contextlib import contextmanager
+import ssl
 from pathlib import Path
+from typing import NamedTuple
 
 import uvicorn
-from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
-from tieline._errors import InputError
-from tieline._protocol.config import Tls
-from tieline._protocol.keys import read_secret
+from tieline._core.errors import InputError
+from tieline._site.config import Tls
+from tieline._wire.keys import read_secret
+from tieline._wire.sockets import listen, without_delay
 from tieline_agent.agent import Agent
 from tieline_agent.app import make_app
 from tieline_agent.spawn import Worker
@@ -23,94 +23,62 @@ _LONGEST_HEAD = 1 << 16
 log = logging.getLogger("tieline")
 
 
-class _Http(HttpToolsProtocol):
-    """uvicorn's fast parser would collect a stranger's headers without end."""
-
-    _head_bytes = 0
-
-    def data_received(self, data: bytes) -> None:
-        self._head_bytes += len(data)
-        super().data_received(data)
-        if self._head_bytes > _LONGEST_HEAD and not self.transport.is_closing():
-            self.send_400_response(f"The headers are larger than the limit of {_LONGEST_HEAD} bytes.")
-
-    def on_body(self, body: bytes) -> None:
-        self._head_bytes = 0
-        super().on_body(body)
-
-    def on_message_complete(self) -> None:
-        self._head_bytes = 0
-        super().on_message_complete()
+class _Listener(NamedTuple):
+    server: uvicorn.Server
+    socket: socket.socket
 
 
-class _Listener(uvicorn.Server):
-    def __init__(self, agent: Agent, listening: socket.socket, tls: Tls | None, *, read_only: bool) -> None:
-        config = uvicorn.Config(
-            make_app(agent, read_only=read_only),
-            ssl_certfile=tls.certificate if tls else None,
-            ssl_keyfile=tls.key if tls else None,
-            timeout_keep_alive=75,
-            timeout_graceful_shutdown=2,
-            http=_Http,
-            lifespan="off",
-            ws="none",
-            proxy_headers=False,
-            server_header=False,
-            access_log=False,
-            log_config=None,
-            log_level="error",
-        )
-        if tls:
-            read_secret(tls.key)
+def _listener(agent: Agent, listening: socket.socket, tls: Tls | None, *, read_only: bool) -> _Listener:
+    if tls:
+        read_secret(tls.key)
         try:
-            config.load()
+            ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(tls.certificate, tls.key)
         except OSError as error:
-            assert tls
             raise InputError(
                 f"{tls.certificate}: is not a PEM certificate of {tls.key}: {error.strerror}"
             ) from None
-        super().__init__(config)
-        self.socket = listening
-
-    @contextmanager
-    def capture_signals(self) -> Iterator[None]:
-        yield  # two listeners share one process
-
-
-def _listen(config_path: Path, host: str, port: int) -> socket.socket:
-    try:
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        return socket.create_server((host, port), family=family, dualstack_ipv6=host == "::")
-    except (OSError, TypeError) as error:
-        raise InputError(f"{config_path}: cannot listen on {host}, port {port}: {error}") from None
+    config = uvicorn.Config(
+        make_app(agent, read_only=read_only),
+        ssl_certfile=tls.certificate if tls else None,
+        ssl_keyfile=tls.key if tls else None,
+        timeout_keep_alive=75,
+        timeout_graceful_shutdown=2,
+        http="h11",  # httptools would collect a stranger's headers without end
+        h11_max_incomplete_event_size=_LONGEST_HEAD,
+        lifespan="off",
+        ws="none",
+        proxy_headers=False,
+        server_header=False,
+        access_log=False,
+        log_config=None,
+        log_level="error",
+    )
+    return _Listener(uvicorn.Server(config), listening)
 
 
 def listeners(agent: Agent, config_path: Path, listen_fd: int | None = None) -> list[_Listener]:
     config = agent.config
     main = (
-        _listen(config_path, config.host, config.port)
+        listen(config_path, config.host, config.port)
         if listen_fd is None
-        else socket.socket(fileno=listen_fd)
+        else without_delay(socket.socket(fileno=listen_fd))
     )
-    found = [_Listener(agent, main, config.tls, read_only=False)]
+    found = [_listener(agent, main, config.tls, read_only=False)]
     if config.status_port:
         found.append(
-            _Listener(agent, _listen(config_path, config.host, config.status_port), None, read_only=True)
+            _listener(agent, listen(config_path, config.host, config.status_port), None, read_only=True)
         )
-    for listener in found:
-        # Connections inherit this. asyncio sets it only on sockets that it has made itself.
-        listener.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return found
 
 
 async def run_until(stop: asyncio.Event, agent: Agent, servers: list[_Listener]) -> None:
     async with asyncio.TaskGroup() as tasks:
         work = tasks.create_task(agent.run())
-        for server in servers:
-            tasks.create_task(server.serve([server.socket]))
+        for server, listening in servers:
+            tasks.create_task(server.serve([listening]))
         await stop.wait()
         work.cancel()
-        for server in servers:
+        for server, _ in servers:
             server.should_exit = True
     agent.node.store.close()
 

@@ -8,14 +8,13 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pydantic import BaseModel, ConfigDict
-
-from tieline._errors import InputError
-from tieline._methods.step import Verdict
-from tieline._protocol.config import IN_MEMORY
-from tieline._protocol.results import Iteration, RegionResult
-from tieline._protocol.sent import STORE_VERSION, Sent, SentRecord, query_sent
-from tieline._protocol.settings import Settings
+from tieline._core.errors import InputError
+from tieline._results.part import RegionResult
+from tieline._site.records import STORE_VERSION, check_version, query_sent
+from tieline._wire.config import IN_MEMORY
+from tieline._wire.progress import Iteration
+from tieline._wire.sent import Sent, SentRecord
+from tieline_agent.run import Run
 
 _SCHEMA = f"""
 BEGIN;
@@ -40,20 +39,6 @@ class Letter(NamedTuple):
     round: int
     peer: str
     body: bytes
-
-
-class Run(BaseModel):
-    model_config = ConfigDict(frozen=True)
-
-    number: int = 0
-    settings: Settings
-    warm: bool = False
-    round: int = -1  # the round whose messages have been sent and are awaited; -1 before the model is built
-    started: float | None = None  # when all neighbours had joined, less the time to build the model
-    verdict: Verdict | None = None
-    closed: bool = False  # the result is stored
-    wall_seconds: float = 0.0
-    cost: float | None = None
 
 
 class Store:
@@ -89,8 +74,8 @@ class Store:
     def _prepare(self, region: str) -> None:
         version = self._one("PRAGMA user_version")
         fresh = version == 0 and not self._one("SELECT count(*) FROM sqlite_master")
-        if not fresh and version != STORE_VERSION:
-            raise InputError(f"{self._path}: has store format {version}; this Tieline reads {STORE_VERSION}")
+        if not fresh:
+            check_version(self._path, version)
         if (finding := self._one("PRAGMA quick_check(1)")) != "ok":
             raise self.unusable(f"it is damaged ({finding.splitlines()[-1]})")
         self._db.executescript(
@@ -103,6 +88,8 @@ class Store:
             self._db.commit()
         if (owner := self.get("region")) != region:
             raise InputError(f"{self._path}: is the store of region {owner}, not of region {region}")
+        if version == 1:  # `Run` reads the older records
+            self._execute(f"PRAGMA user_version = {STORE_VERSION}")
 
     def _execute(self, statement: str, *values: object) -> list[Any]:
         try:

@@ -1,8 +1,9 @@
 """An audit, for a reader."""
 
-from tieline._cli.tables import plain, print_table
-from tieline._deployment.audit import Audit, Comparison
-from tieline._protocol.results import Traffic
+from tieline._cli.tables import print_table
+from tieline._core.wording import printable
+from tieline._operator.audit import Audit, Comparison
+from tieline._wire.progress import Traffic
 
 _COUNTS = ("Messages", "Values", "Bytes")
 
@@ -12,7 +13,7 @@ def _counts(traffic: Traffic) -> list[str]:
 
 
 def print_audit(audit: Audit) -> None:
-    print(plain(f"What left region {', '.join(audit.regions)} in all runs, by the agents' own records"))
+    print(printable(f"What left region {', '.join(audit.regions)} in all runs, by the agents' own records"))
     rows = []
     for link in audit.links:
         rows.append([f"{link.sender} → {link.receiver}", "whole bodies", *_counts(link.traffic)])
@@ -24,7 +25,7 @@ def print_audit(audit: Audit) -> None:
     )
     print_table(["Field, on all links", *_COUNTS, "Meaning"], rows, numbers=(1, 2, 3))
     if audit.sample:
-        print(f"\nOne real message{', cut short' * audit.sample_truncated}:\n{plain(audit.sample)}")
+        print(f"\nOne real message{', cut short' * audit.sample_truncated}:\n{printable(audit.sample)}")
     if audit.comparison and audit.comparison.iterations:
         _print_comparison(audit.comparison)
 

@@ -6,10 +6,10 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from tieline._api import Progress
 from tieline._cli.progress import live_progress
-from tieline._compare import Comparison, Trial
-from tieline._output.comparison import HEADERS, LEGEND, cells, headline, remarks
+from tieline._compare.output import HEADERS, LEGEND, cells, headline, remarks
+from tieline._compare.trials import Comparison, Trial
+from tieline._run.api import Progress
 
 
 def run_with_progress(comparison: Comparison) -> None:

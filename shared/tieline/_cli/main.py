@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from tieline._cli import commands
-from tieline._errors import InputError
+from tieline._core.errors import InputError
 
 
 def _show_version(wanted: bool) -> None:

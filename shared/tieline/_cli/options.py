@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from tieline._errors import InputError
+from tieline._core.errors import InputError
+from tieline._methods.registry import METHODS
 
 CaseArgument = Annotated[
     str, typer.Argument(metavar="CASE", help="A MATPOWER file, or a bundled case's name.")
@@ -12,12 +13,7 @@ CaseArgument = Annotated[
 RegionsOption = Annotated[
     str, typer.Option(metavar="R", help="areas, zones, a number of parts, or a CSV file of bus and region.")
 ]
-MethodOption = Annotated[
-    str,
-    typer.Option(
-        metavar="M", help="sadmm, newton, central, sadmm-paper, sadmm-fixed, gs-admm, j-admm or pj-admm."
-    ),
-]
+MethodOption = Annotated[str, typer.Option(metavar="M", help=f"One of {', '.join(METHODS)}.")]
 TolOption = Annotated[float, typer.Option(metavar="T", help="Tolerance on the residual Γ.")]
 MaxIterationsOption = Annotated[
     int | None, typer.Option(metavar="N", help="By default, the method's own limit.")

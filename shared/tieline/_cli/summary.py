@@ -3,19 +3,21 @@
 import sys
 from collections.abc import Sequence
 
-from rich import box
 from rich.console import Console
-from rich.table import Table
 
-from tieline._result import Result
+from tieline._cli.tables import print_table
+from tieline._equipment.registry import KINDS
+from tieline._methods.registry import METHODS
+from tieline._output.trade import flows
+from tieline._results.result import ResultFile
 
 _MOST_ROWS = 24
 
 
-def print_summary(name: str, result: Result) -> None:
+def print_summary(name: str, result: ResultFile) -> None:
     # Names are the user's text, never markup. A file or a pipe gets whole lines.
     console = Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 200)
-    steps = "interior-point steps" if result.method in ("central", "newton") else "iterations"
+    steps = METHODS[result.method].steps
     console.print(
         f"{name}: {result.status} after {result.iterations} {steps} of {result.method}",
         style="bold green" if result.converged else "bold red",
@@ -31,30 +33,21 @@ def print_summary(name: str, result: Result) -> None:
         )
     console.print(f"Time     {result.seconds.wall:.1f} s; critical path {result.seconds.critical_path:.1f} s")
     if result.converged:
-        _table(
-            console, ["Region", "Buses", "Generation MW", "Cost per hour", "Price per MWh"], _regions(result)
-        )
-        _table(
-            console, ["Tie", "Buses", "Regions", "Sent MW", "Received MW", "MVAr", "Loading"], _ties(result)
-        )
-        _table(console, ["Converter", "Bus", "kV", "kA", "Tap", "Angle °", "MW", "MVAr"], _converters(result))
+        _table(["Region", "Buses", "Generation MW", "Cost per hour", "Price per MWh"], _regions(result))
+        _table(["Tie", "Buses", "Regions", "Sent MW", "Received MW", "MVAr", "Loading"], _ties(result))
+        for kind in KINDS:
+            if rows := [row for out in getattr(result, kind.key) for row in kind.summary(out)]:
+                _table(list(rows[0]), [list(row.values()) for row in rows])
 
 
-def _table(console: Console, headers: Sequence[str], rows: list[list[str]]) -> None:
-    if not rows:
-        return
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for k, header in enumerate(headers):
-        table.add_column(header, justify="right" if k else "left", overflow="fold")
-    for row in rows[:_MOST_ROWS]:
-        table.add_row(*row)
-    console.print()
-    console.print(table)
+def _table(headers: Sequence[str], rows: list[list[str]]) -> None:
+    if rows:
+        print_table(headers, rows[:_MOST_ROWS], numbers=range(1, len(headers)))
     if len(rows) > _MOST_ROWS:
-        console.print(f"and {len(rows) - _MOST_ROWS} more; --out writes them all")
+        print(f"and {len(rows) - _MOST_ROWS} more; --out writes them all")
 
 
-def _regions(result: Result) -> list[list[str]]:
+def _regions(result: ResultFile) -> list[list[str]]:
     rows = []
     for region in result.regions:
         prices = {bus.bus: bus.lam_p for bus in result.buses if bus.region == region.region}
@@ -64,62 +57,16 @@ def _regions(result: Result) -> list[list[str]]:
     return rows
 
 
-def _ties(result: Result) -> list[list[str]]:
-    lines = [
-        (
-            f"LCC {d.index}",
-            d.rectifier.bus,
-            d.inverter.bus,
-            d.rectifier.p_mw,
-            d.inverter.p_mw,
-            d.rectifier.q_mvar,
-            0.0,
-        )
-        for d in result.lcc
-        if d.rectifier and d.inverter
-    ]
-    lines += [
-        (f"dcline {d.index}", d.from_bus, d.to_bus, d.p_from_mw, d.p_to_mw, d.q_from_mvar, 0.0)
-        for d in result.dclines
-        if d.from_bus is not None and d.to_bus is not None
-    ]
-    lines += [
-        (
-            f"AC {b.index}",
-            b.from_bus,
-            b.to_bus,
-            b.p_from_mw,
-            b.p_to_mw,
-            b.q_from_mvar,
-            b.loading_percent or 0.0,
-        )
-        for b in result.branches
-    ]
+def _ties(result: ResultFile) -> list[list[str]]:
     home = {bus.bus: bus.region for bus in result.buses}
     return [
         [
-            name,
+            f"{kind.title if kind.direct else 'AC'} {index}",
             f"{i} → {j}",
             f"{home[i]} → {home[j]}",
             *(f"{v:z,.1f}" for v in (p, -p_to, q)),
             f"{load:.0f} %" if load else "",
         ]
-        for name, i, j, p, p_to, q, load in lines
+        for kind, index, (i, j, p, p_to, q, load) in flows(result)
         if home[i] != home[j]
-    ]
-
-
-def _converters(result: Result) -> list[list[str]]:
-    return [
-        [
-            f"LCC {link.index} {side}",
-            str(end.bus),
-            f"{end.u_kv:.1f}",
-            f"{link.i_ka:.3f}",
-            f"{end.tap:.3f}",
-            *(f"{value:z,.1f}" for value in (end.angle_degree, end.p_mw, end.q_mvar)),
-        ]
-        for link in result.lcc
-        for side, end in (("rectifier", link.rectifier), ("inverter", link.inverter))
-        if end
     ]

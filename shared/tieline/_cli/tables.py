@@ -7,10 +7,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-
-def plain(text: str) -> str:
-    """What came over the network cannot move a terminal's cursor."""
-    return "".join(letter if letter.isprintable() else "?" for letter in text)
+from tieline._core.wording import printable
 
 
 def print_table(
@@ -21,7 +18,7 @@ def print_table(
     for k, header in enumerate(headers):
         table.add_column(header, justify="right" if k in right else "left", overflow="fold")
     for row in rows:
-        table.add_row(*map(plain, row))
+        table.add_row(*map(printable, row))
     console = Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 250)
     with console.capture() as captured:
         console.print(table)

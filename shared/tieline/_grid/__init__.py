@@ -1,1 +1,1 @@
-"""Cases, their readers, partitions and region files."""
+"""Regions: their rows, rules and links, and how a grid is cut into them."""

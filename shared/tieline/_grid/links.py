@@ -1,52 +1,41 @@
 """A link: all that two regions share, in an order that both ends derive alike."""
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from functools import cached_property
+from typing import Any
 
-from tieline._grid.region import Branch, DcLine, LccLink, Region
-
-
-class Shared(NamedTuple):
-    """A variable held by both regions: a part of a bus voltage, a DC voltage or a dcline's power."""
-
-    kind: Literal["e", "f", "u_rectifier", "u_inverter", "i_dc", "p_dc"]
-    key: int
+from tieline._equipment.bus import BUS
+from tieline._equipment.line import Line, Shared
+from tieline._equipment.registry import LINES, each
+from tieline._grid.region import Region
 
 
 @dataclass(frozen=True)
 class Link:
     neighbour: str
-    branches: tuple[Branch, ...]
-    lcc: tuple[LccLink, ...]
-    dclines: tuple[DcLine, ...]
+    ties: tuple[tuple[Line[Any, Any], Any], ...]
 
-    @property
+    @cached_property
     def buses(self) -> list[int]:
         """Both ends of every AC tie."""
-        return sorted({bus for tie in self.branches for bus in (tie.from_bus, tie.to_bus)})
+        return sorted({bus for kind, tie in self.ties if not kind.direct for bus in kind.buses(tie)})
+
+    @cached_property
+    def variables(self) -> list[Shared]:
+        return BUS.shared(self.buses) + [shared for kind, tie in self.ties for shared in kind.shared(tie)]
 
     @property
-    def variables(self) -> list[Shared]:
-        shared = [Shared("e", bus) for bus in self.buses] + [Shared("f", bus) for bus in self.buses]
-        for tie in self.lcc:
-            # A back-to-back link has one voltage, which says nothing of its current.
-            second = Shared("u_inverter" if tie.resistance_ohm else "i_dc", tie.index)
-            shared += [Shared("u_rectifier", tie.index), second]
-        return shared + [Shared("p_dc", tie.index) for tie in self.dclines]
+    def direct(self) -> list[tuple[Line[Any, Any], Any]]:
+        return [(kind, tie) for kind, tie in self.ties if kind.direct]
 
 
 def links_of(region: Region) -> dict[str, Link]:
     """The region's links, by neighbour in sorted order."""
-    links = {}
-    for neighbour in region.neighbours:
-        far = {bus.bus for bus in region.far_buses if bus.region == neighbour}
-        branches = [b for b in region.branches if b.from_bus in far or b.to_bus in far]
-        lcc = [d for d in region.lcc if d.rectifier_bus in far or d.inverter_bus in far]
-        dclines = [d for d in region.dclines if d.from_bus in far or d.to_bus in far]
-        links[neighbour] = Link(
-            neighbour,
-            tuple(sorted(branches, key=lambda tie: tie.index)),
-            tuple(sorted(lcc, key=lambda tie: tie.index)),
-            tuple(sorted(dclines, key=lambda tie: tie.index)),
-        )
-    return links
+    home = {bus.bus: bus.region for bus in region.far_buses}
+    ties = [
+        (home[bus], kind, row) for kind, row in each(region, LINES) for bus in kind.buses(row) if bus in home
+    ]
+    ties.sort(key=lambda tie: (tie[1].rank, tie[2].index))
+    return {
+        n: Link(n, tuple((kind, row) for other, kind, row in ties if other == n)) for n in region.neighbours
+    }

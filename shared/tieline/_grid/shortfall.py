@@ -4,8 +4,9 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 
+from tieline._core.graph import roots
+from tieline._equipment.registry import LINES, each
 from tieline._grid.links import links_of
-from tieline._grid.reach import roots
 from tieline._grid.region import Region
 
 
@@ -19,10 +20,7 @@ def _or_unlimited(limit: float | None) -> float:
 
 
 def _of_grids(regions: Sequence[Region]) -> list[str]:
-    edges = [
-        (line.from_bus, line.to_bus) for r in regions for lines in (r.branches, r.dclines) for line in lines
-    ]
-    edges += [(link.rectifier_bus, link.inverter_bus) for region in regions for link in region.lcc]
+    edges = [kind.buses(row) for region in regions for kind, row in each(region, LINES)]
     root = roots(sorted(bus.bus for region in regions for bus in region.buses), edges)
     load: dict[int, float] = defaultdict(float)
     capacity: dict[int, float] = defaultdict(float)
@@ -42,11 +40,9 @@ def _of_grids(regions: Sequence[Region]) -> list[str]:
 def _of_region(region: Region) -> str:
     load = sum(bus.pd_mw for bus in region.buses)
     capacity = sum(_or_unlimited(unit.p_max) for unit in region.generators)
-    own, imports = {bus.bus for bus in region.buses}, 0.0
-    for link in links_of(region).values():
-        imports += sum(_or_unlimited(tie.rate_mva) for tie in link.branches)
-        imports += sum(d.poles * d.u_max * d.rated_kv * d.i_max_ka for d in link.lcc if d.inverter_bus in own)
-        imports += sum(abs(_or_unlimited(d.p_max if d.to_bus in own else d.p_min)) for d in link.dclines)
+    own = {bus.bus for bus in region.buses}
+    ties = [tie for link in links_of(region).values() for tie in link.ties]
+    imports = sum(kind.most_received(tie, int(kind.buses(tie)[1] in own)) for kind, tie in ties)
     if load <= capacity + imports:
         return ""
     return (

@@ -1,1 +1,1 @@
-"""The distributed methods, as state machines with no clock, socket or disk."""
+"""The methods, as state machines. A family's `__init__` declares it, and imports no solver."""

@@ -4,18 +4,18 @@ import math
 import time
 from collections.abc import Callable
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from tieline._grid.region import Region
-from tieline._methods.step import Verdict
-from tieline._opf.dispatch import read_dispatch
-from tieline._opf.ipopt import Solution, Solver
-from tieline._opf.objective import Objective
+from tieline._methods.settings import Settings
+from tieline._model.program import Program
 from tieline._opf.price import merit_order_price
-from tieline._opf.program import Program, compile_region
-from tieline._protocol.results import Iteration, RegionResult
-from tieline._protocol.settings import Settings
+from tieline._opf.statement import compile_region, read_dispatch
+from tieline._results.part import RegionResult
+from tieline._rounds.step import Verdict
+from tieline._solvers.ipopt import Answer, Outcome, Solver
+from tieline._solvers.objective import Objective
+from tieline._wire.progress import Iteration
 
 _MOST_STEPS = 1000
 
@@ -54,19 +54,18 @@ def solve_centrally(
     )
 
 
-def _verdict(solution: Solution, program: Program, limit_reached: int | None) -> Verdict:
-    if solution.outcome == "solved":
+def _verdict(solution: Answer, program: Program, limit_reached: int | None) -> Verdict:
+    if solution.outcome is Outcome.SOLVED:
         return Verdict("converged")
-    if solution.outcome == "stopped":
+    if solution.outcome is Outcome.STOPPED:
         return Verdict("time_limit", "time ran out in the central solve. Raise `--time-limit`.")
     if limit_reached:
         return Verdict(
             "iteration_limit",
             f"the central solve reached its limit of {limit_reached} steps. Raise `--max-iterations`.",
         )
-    off = np.abs(program.constraints.values(solution.x) - program.g_low)
-    _, bus = max(program.balance_row, key=lambda key: off[program.balance_row[key]])
+    bus = program.worst_balanced_bus(solution.x)
     where = f"The power balance is furthest off at bus {bus}: check the loads and limits near it."
-    if solution.outcome == "infeasible":
+    if solution.outcome is Outcome.INFEASIBLE:
         return Verdict("infeasible", f"Ipopt found no operating point within the limits. {where}")
     return Verdict("failed", f"Ipopt failed: {solution.message} {where}")

@@ -1,25 +1,36 @@
-"""What a method must provide. docs/adding-a-method.md walks through it."""
+"""What a method must provide. docs/architecture.md walks through it."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
+from tieline._grid.dispatch import Dispatch
 from tieline._grid.links import links_of
 from tieline._grid.region import Region
-from tieline._methods.boundary import Boundary
-from tieline._methods.gather import Fields, Gathered, Graph, Talk
-from tieline._methods.snapshot import State
-from tieline._methods.step import Verdict
-from tieline._opf.dispatch import read_dispatch
-from tieline._opf.interior import Iterate
+from tieline._methods.spec import Limits
 from tieline._opf.price import merit_order_price, rounded
-from tieline._opf.program import compile_region
-from tieline._protocol.results import Dispatch, Iteration
-from tieline._protocol.settings import Settings
+from tieline._opf.statement import compile_region, read_dispatch
+from tieline._rounds.boundary import Boundary
+from tieline._rounds.gather import Fields, Gathered, Graph, Talk
+from tieline._rounds.step import Verdict
+from tieline._solvers.interior import Iterate
+from tieline._wire.progress import Iteration
 
 
-class Method(ABC):
+@dataclass(kw_only=True)
+class State:
+    """Its fields' names are part of the stored format. A new field needs a default."""
+
+    scale: float  # what the cost is divided by
+    point: Iterate = field(default_factory=lambda: Iterate(*np.zeros((4, 0))))
+
+
+S = TypeVar("S", bound=State)
+
+
+class Method(ABC, Generic[S]):
     """One region's side of a method.
 
     All that changes during a run lives in `state`, which the machine saves before each `iterate`.
@@ -28,16 +39,17 @@ class Method(ABC):
 
     default_iterations: ClassVar[int] = 2000
     uses_tie_coordinates: ClassVar[bool] = False
+    state_type: type[S]
+    state: S  # set by `begin`
     graph: Graph
 
-    def __init__(self, region: Region, settings: Settings) -> None:
-        self.region, self.settings = region, settings
+    def __init__(self, region: Region, limits: Limits, options: Any) -> None:
+        self.region, self.limits, self.options = region, limits, options
         self.links = links_of(region)
         self.program = compile_region(region, tie_coordinates=self.uses_tie_coordinates)
         self.boundary = Boundary(region, self.links, self.program)
-        self.max_iterations = settings.max_iterations or self.default_iterations
+        self.max_iterations = limits.max_iterations or self.default_iterations
         self.out_of_time = False
-        self.state: State = {}
 
     def offer(self) -> Fields:
         """What this region tells all others as the run starts."""
@@ -48,17 +60,15 @@ class Method(ABC):
         prices = offers.column("price")
         return float(np.median(prices[prices > 0]) if prices.max() > 0 else 1.0) * self.region.base_mva
 
-    def carried_over(self, previous: State, offers: Gathered) -> State | None:
+    def carried_over(self, previous: S, offers: Gathered) -> S | None:
         """An earlier run's state, moved inside today's limits; None if the costs are now of another level."""
-        if not 1 / 8 < self.cost_scale(offers) / previous["scale"] < 8:
+        if not 1 / 8 < self.cost_scale(offers) / previous.scale < 8:
             return None
-        point = Iterate(*previous["point"])
-        return previous | {
-            "point": point._replace(x=np.clip(point.x, self.program.x_low, self.program.x_high))
-        }
+        x = np.clip(previous.point.x, self.program.x_low, self.program.x_high)
+        return replace(previous, point=previous.point._replace(x=x))
 
     @abstractmethod
-    def begin(self, offers: Gathered, previous: State | None) -> Talk[None]:
+    def begin(self, offers: Gathered, previous: S | None) -> Talk[None]:
         """Sets `state` for the first iteration: cold, or from the last state of a converged run."""
 
     @abstractmethod
@@ -66,8 +76,7 @@ class Method(ABC):
         """One iteration. Every region must reach the same verdict, from gathered numbers alone."""
 
     def dispatch(self) -> Dispatch:
-        """The operating point, which a method keeps in `state` as "point", with its cost "scale"."""
-        if "point" not in self.state:
+        if not hasattr(self, "state") or not len(self.state.point.x):
             return Dispatch()
-        point = Iterate(*self.state["point"])
-        return read_dispatch(self.region, self.program, point.x, point.y * self.state["scale"])
+        point = self.state.point
+        return read_dispatch(self.region, self.program, point.x, point.y * self.state.scale)

@@ -1,17 +1,10 @@
-"""The distributed methods, by name."""
+"""The methods, by name."""
 
-from tieline._methods.baselines import GaussSeidelAdmm, JacobiAdmm, ProximalJacobiAdmm
-from tieline._methods.method import Method
-from tieline._methods.newton import Newton
-from tieline._methods.paper import AdaptiveSadmm, FixedSadmm
-from tieline._methods.sadmm import Sadmm
+from tieline._methods.admm import SADMM
+from tieline._methods.newton import NEWTON
+from tieline._methods.paper import PAPER
+from tieline._methods.spec import MethodSpec
 
-DISTRIBUTED: dict[str, type[Method]] = {
-    "sadmm": Sadmm,
-    "sadmm-paper": AdaptiveSadmm,
-    "sadmm-fixed": FixedSadmm,
-    "gs-admm": GaussSeidelAdmm,
-    "j-admm": JacobiAdmm,
-    "pj-admm": ProximalJacobiAdmm,
-    "newton": Newton,
-}
+_CENTRAL = MethodSpec("central", {}, "", steps=NEWTON.steps)  # no agent runs it
+
+METHODS = {spec.name: spec for spec in (SADMM, *PAPER, NEWTON, _CENTRAL)}

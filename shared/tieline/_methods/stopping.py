@@ -1,14 +1,14 @@
 """The stop rule of every ADMM. Each region applies it to the same gathered numbers."""
 
 import math
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from tieline._methods.gather import Gathered
-from tieline._methods.portable import total
-from tieline._methods.snapshot import State
-from tieline._opf.program import Floats
+from tieline._core.arrays import Floats
+from tieline._core.portable import total
+from tieline._rounds.gather import Gathered
 
 DEFAULT_TOL = 1e-6
 TIE_MVA = 0.02
@@ -59,21 +59,24 @@ def least_cost(parts: Gathered, scale: float) -> float:
     return max(float(parts.total("cost_magnitude")[0]), 1.0) / scale
 
 
-def fresh_watch() -> State:
-    return {"best": math.inf, "best_at": 0, "gaps": np.zeros(0), "closest": (math.inf, None)}
+@dataclass
+class Watch:
+    """When the run last made real progress, its recent disagreement, and its least."""
 
+    best: float = math.inf
+    best_at: int = 0
+    gaps: Floats = field(default_factory=lambda: np.zeros(0))
+    closest: tuple[float, Floats | None] = math.inf, None
 
-def watch(state: State, iteration: int, residuals: Residuals, gap: Floats) -> None:
-    """Remembers when the run last made real progress, its recent disagreement, and its least."""
-    if residuals.primal < state["closest"][0]:
-        state["closest"] = residuals.primal, gap
-    if (excess := residuals.excess(DEFAULT_TOL)) < state["best"] / 2:
-        state |= {"best": excess, "best_at": iteration}
-    state["gaps"] = np.append(state["gaps"], residuals.tie_mva)[-2 * _STEADY_ITERATIONS :]
+    def note(self, iteration: int, residuals: Residuals, gap: Floats) -> None:
+        if residuals.primal < self.closest[0]:
+            self.closest = residuals.primal, gap
+        if (excess := residuals.excess(DEFAULT_TOL)) < self.best / 2:
+            self.best, self.best_at = excess, iteration
+        self.gaps = np.append(self.gaps, residuals.tie_mva)[-2 * _STEADY_ITERATIONS :]
 
-
-def beyond_agreement(state: State, residuals: Residuals, dearest_offer: float) -> bool:
-    """The price on a tie has run away, and the disagreement has not yielded to it."""
-    before, lately = state["gaps"][:-_STEADY_ITERATIONS], state["gaps"][-_STEADY_ITERATIONS:]
-    steady = len(before) == _STEADY_ITERATIONS and lately.min() > max(before.min() / 2, TIE_MVA)
-    return bool(steady and residuals.price > _ABSURD_PRICE * dearest_offer)
+    def beyond_agreement(self, residuals: Residuals, dearest_offer: float) -> bool:
+        """The price on a tie has run away, and the disagreement has not yielded to it."""
+        before, lately = self.gaps[:-_STEADY_ITERATIONS], self.gaps[-_STEADY_ITERATIONS:]
+        steady = len(before) == _STEADY_ITERATIONS and lately.min() > max(before.min() / 2, TIE_MVA)
+        return bool(steady and residuals.price > _ABSURD_PRICE * dearest_offer)

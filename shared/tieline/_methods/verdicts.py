@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from tieline._methods.boundary import Boundary
-from tieline._methods.gather import Graph, Talk
-from tieline._methods.step import Verdict
-from tieline._opf.program import Floats
+from tieline._core.arrays import Floats
+from tieline._rounds.boundary import Boundary
+from tieline._rounds.gather import Graph, Talk
+from tieline._rounds.step import Verdict
 
 _MOST_TIES = 3
 

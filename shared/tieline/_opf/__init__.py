@@ -1,1 +1,1 @@
-"""The optimal power flow of one region: its equations, their compiled form and the solver."""
+"""From a region to its program, and from a point of that to a dispatch."""

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from tieline._grid.region import Generator, Region
+from tieline._equipment.generator import Generator
+from tieline._grid.region import Region
 
 _BLOCKS = 8
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from tieline._grid.region import Branch, Bus, FarBus
-from tieline._opf.network import series_admittance
+from tieline._equipment.branch import Branch, series_admittance
+from tieline._equipment.bus import Bus, FarBus
 
 
 def start_voltages(buses: Sequence[Bus | FarBus], branches: Sequence[Branch]) -> dict[int, complex]:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from tieline._errors import InputError
+from tieline._core.errors import InputError
 
 
 def check_file(path: Path, inputs: Iterable[str]) -> None:

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from itertools import combinations
 from typing import NamedTuple
 
-import numpy as np
-
+from tieline._core.layout import lay_out
+from tieline._equipment.branch import BRANCH
 from tieline._output.trade import Balance, Tie
 
 _MOST_REGIONS = 48
@@ -50,13 +50,13 @@ def region_graph(regions: Sequence[Balance], ties: Sequence[Tie]) -> Graph | Non
     flows: dict[tuple[int, int, bool], float] = defaultdict(float)
     for tie in ties:
         i, j = number[tie.from_region], number[tie.to_region]
-        flows[min(i, j), max(i, j), tie.kind != "branch"] += (tie.p_from_mw - tie.p_to_mw) / (
+        flows[min(i, j), max(i, j), tie.kind != BRANCH.name] += (tie.p_from_mw - tie.p_to_mw) / (
             2 if i < j else -2
         )
     pairs = [(i, j) for i, j, _ in flows]
     labels = [_shortened(row.region) for row in regions]
     widths = [max(88, 14 + sum(15 if ord(letter) > 0x2E7F else 9 for letter in label)) for label in labels]
-    places = _spread(_layout(len(regions), pairs), widths, pairs)
+    places = _spread(lay_out(len(regions), pairs), widths, pairs)
     nodes = [
         Node(row.region, label, row.export_mw - row.import_mw, at, width)
         for row, label, at, width in zip(regions, labels, places, widths, strict=True)
@@ -77,26 +77,6 @@ def region_graph(regions: Sequence[Balance], ties: Sequence[Tie]) -> Graph | Non
         edges.append(Edge(a.name, b.name, direct, abs(mw), path, thickness, middle, heading))
     right = max(node.at.real + node.width / 2 for node in nodes)
     return Graph(round(right + 10), round(max(node.at.imag for node in nodes) + 46), nodes, edges)
-
-
-def _layout(count: int, pairs: Sequence[tuple[int, int]]) -> list[complex]:
-    """Stress majorisation: distances on the page follow the number of ties between regions."""
-    hops = np.where(np.eye(count), 0, np.inf)
-    for i, j in pairs:
-        hops[i, j] = hops[j, i] = 1
-    for k in range(count):
-        hops = np.minimum(hops, hops[:, [k]] + hops[[k]])
-    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max()
-    wanted = hops**0.8
-    weight = np.divide(1, wanted**2, out=np.zeros_like(wanted), where=wanted > 0)
-    inverse = np.linalg.pinv(np.diag(weight.sum(axis=1)) - weight)
-    z = np.random.default_rng(0).normal(size=(12, count, 2)) @ [1, 1j]  # several starts, the same each time
-    for _ in range(150):
-        apart = z[:, :, None] - z[:, None]
-        z = (weight * wanted * apart / np.maximum(abs(apart), 1e-9)).sum(axis=2) @ inverse
-    best = z[(weight * (abs(apart) - wanted) ** 2).sum(axis=(1, 2)).argmin()]
-    best *= np.exp(-0.5j * np.angle((best**2).sum()))  # the long axis across the page
-    return [complex(at) for at in (-best if best[0].real > 0 else best)]
 
 
 def _spread(

@@ -4,21 +4,24 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from tieline._grid import case as c
-from tieline._grid.case import Case, in_service
+from tieline._equipment.bus import BUS
+from tieline._equipment.kind import POWER, PRICE, Equipment
+from tieline._equipment.line import Line
+from tieline._equipment.registry import KINDS, NAMED
+from tieline._formats.matpower import case as c
+from tieline._formats.matpower.case import Case, in_service
 from tieline._output.binding import binding_limits
 from tieline._output.charts import profile, residual_chart
 from tieline._output.graph import region_graph
 from tieline._output.page import Grid, grid, render
-from tieline._output.tables import table_rows
+from tieline._output.tables import equipment_rows
 from tieline._output.trade import Balance, Tie, balances, ties
-from tieline._result import Result
+from tieline._results.result import ResultFile
 
-_POWER, _MONEY, _PRICE = "z,.1f", "z,.0f", "z,.2f"
-_ELEMENTS = {"branch": "Branch", "lcc": "LCC", "dcline": "dcline", "bus": "Bus", "generator": "Generator"}
+_MONEY = "z,.0f"
 
 
-def report(result: Result, case: Case | None) -> str:
+def report(result: ResultFile, case: Case | None) -> str:
     """Of a run that did not converge it shows the last iterate, without costs, prices or limits."""
     regions, lines = balances(result), ties(result)
     curves = [
@@ -45,22 +48,22 @@ def report(result: Result, case: Case | None) -> str:
 
 
 def _ties(lines: Sequence[Tie], priced: bool) -> Grid:
-    columns = {"Tie": "", "Regions": "", "Buses": "", "Sent MW": _POWER, "Received MW": _POWER}
+    columns = {"Tie": "", "Regions": "", "Buses": "", "Sent MW": POWER, "Received MW": POWER}
     columns |= {"Loading %": ".0f"}
     if priced:
-        columns |= {"Sender's price": _PRICE, "Receiver's price": _PRICE, "Rent per hour": _MONEY}
+        columns |= {"Sender's price": PRICE, "Receiver's price": PRICE, "Rent per hour": _MONEY}
     rows = []
     for tie in lines:
         start = tie.from_region, tie.from_bus, tie.p_from_mw, tie.price_from_per_mwh
         end = tie.to_region, tie.to_bus, tie.p_to_mw, tie.price_to_per_mwh
         a, b = (start, end) if tie.p_from_mw >= tie.p_to_mw else (end, start)
-        route = f"{_ELEMENTS[tie.kind]} {tie.number}", f"{a[0]} → {b[0]}", f"{a[1]} → {b[1]}"
+        route = f"{NAMED[tie.kind].title} {tie.number}", f"{a[0]} → {b[0]}", f"{a[1]} → {b[1]}"
         rows.append((*route, a[2], -b[2], tie.loading_percent, a[3], b[3], tie.rent_per_hour))
     return grid(columns, rows)
 
 
 def _trade(regions: Sequence[Balance]) -> Grid:
-    columns = {"Region": "", "Imports MW": _POWER, "Exports MW": _POWER, "Net export MW": _POWER}
+    columns = {"Region": "", "Imports MW": POWER, "Exports MW": POWER, "Net export MW": POWER}
     columns |= {"Imports' value": _MONEY, "Exports' value": _MONEY, "Net earnings": _MONEY}
     rows = []
     for r in regions:
@@ -71,7 +74,7 @@ def _trade(regions: Sequence[Balance]) -> Grid:
     return grid(columns, rows)
 
 
-def _dispatch(result: Result, case: Case | None, regions: Sequence[Balance]) -> dict[str, Any]:
+def _dispatch(result: ResultFile, case: Case | None, regions: Sequence[Balance]) -> dict[str, Any]:
     load: dict[str, float] = defaultdict(float)
     capacity: dict[str, float] = defaultdict(float)
     if case:
@@ -80,9 +83,9 @@ def _dispatch(result: Result, case: Case | None, regions: Sequence[Balance]) -> 
             load[home.get(bus, "")] += mw
         for bus, mw in case.gen[in_service(case, "gen")][:, [c.GEN_BUS, c.PMAX]].tolist():
             capacity[home.get(bus, "")] += mw
-    columns = {"Region": "", "Buses": ",d", "Load MW": _POWER, "Generation MW": _POWER, "Capacity MW": _POWER}
+    columns = {"Region": "", "Buses": ",d", "Load MW": POWER, "Generation MW": POWER, "Capacity MW": POWER}
     if result.converged:
-        columns |= {"Cost per hour": _MONEY, "Lowest price": _PRICE, "Highest price": _PRICE}
+        columns |= {"Cost per hour": _MONEY, "Lowest price": PRICE, "Highest price": PRICE}
     rows, bars = [], []
     longest = max((max(r.generation_mw, load.get(r.region, 0)) for r in regions), default=0) or 1.0
     for r in regions:
@@ -92,7 +95,7 @@ def _dispatch(result: Result, case: Case | None, regions: Sequence[Balance]) -> 
     return {"dispatch": grid(columns, rows), "bars": bars}
 
 
-def _profiles(result: Result, case: Case | None, regions: Sequence[Balance]) -> dict[str, Any]:
+def _profiles(result: ResultFile, case: Case | None, regions: Sequence[Balance]) -> dict[str, Any]:
     if not regions:
         return {}
     own = {r.region: [bus for bus in result.buses if bus.region == r.region] for r in regions}
@@ -106,29 +109,26 @@ def _profiles(result: Result, case: Case | None, regions: Sequence[Balance]) -> 
     }
 
 
-def _equipment(result: Result, case: Case | None) -> dict[str, Any]:
-    rows = table_rows(result, case)
-    power = {"MW": _POWER, "MVAr": _POWER}
-    buses = {"Bus": "", "Name": "", "Region": "", "Voltage p.u.": ".4f", "Angle °": "z.2f"}
-    if result.converged:
-        buses |= {"Price per MWh": _PRICE, "Price per MVArh": _PRICE}
-    converters = {"Link": "", "Converter": "", "Bus": "", "Region": "", "kV": ".1f", "kA": ".3f"}
-    flows = {f"{end} {unit}": _POWER for end in ("From", "To") for unit in power}
+def _equipment(result: ResultFile, case: Case | None) -> dict[str, Any]:
+    def table(kind: Equipment[Any, Any]) -> Grid:
+        shown = {c.header: c.form for c in kind.columns if result.converged or c.form != PRICE}
+        return grid(shown, equipment_rows(kind, result, case))
+
+    held = [kind for kind in KINDS if getattr(result, kind.key) and kind is not BUS]
     return {
-        "buses": grid(buses, rows["buses"]),
-        "units": grid({"Generator": "", "Name": "", "Bus": "", "Region": ""} | power, rows["generators"]),
-        "converters": grid(converters | {"Tap": ".3f", "Angle °": ".1f"} | power, rows["lcc"]),
-        "dclines": grid({"dcline": "", "From bus": "", "To bus": ""} | flows, rows["dclines"]),
+        "buses": table(BUS),
+        "units": [(kind.key.capitalize(), table(kind)) for kind in held if not isinstance(kind, Line)],
+        "links": [(kind.legend, table(kind)) for kind in held if isinstance(kind, Line) and kind.direct],
     }
 
 
-def _limits(result: Result, case: Case | None) -> dict[str, Grid]:
+def _limits(result: ResultFile, case: Case | None) -> dict[str, Grid]:
     places = {("branch", b.index): f", {b.from_bus}–{b.to_bus}" for b in result.branches}
     places |= {("generator", unit.index): f", bus {unit.bus}" for unit in result.generators}
     groups = defaultdict(list)
     for limit in binding_limits(result, case):
-        element = _ELEMENTS[limit.element]
-        group = "DC links" if limit.element in ("lcc", "dcline") else f"{element} {limit.quantity}"
+        element = (kind := NAMED[limit.element]).title
+        group = "DC links" if isinstance(kind, Line) and kind.direct else f"{element} {limit.quantity}"
         amount = f"{limit.limit:z,.6g} {limit.unit}".strip()
         name = f"{element} {limit.number}{places.get((limit.element, limit.number), '')}"
         groups[group].append((name, limit.region, limit.quantity, limit.side, amount))

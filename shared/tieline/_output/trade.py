@@ -1,9 +1,11 @@
 """What flows between the regions, and what it is worth at the prices of the boundary buses."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from tieline._result import Result
+from tieline._equipment.line import Flow, Line
+from tieline._equipment.registry import DIRECT_FIRST, each
+from tieline._results.result import ResultFile
 
 
 class Tie(NamedTuple):
@@ -38,20 +40,22 @@ class Balance(NamedTuple):
     export_value_per_hour: float
 
 
-def ties(result: Result) -> list[Tie]:
+def ties(result: ResultFile) -> list[Tie]:
     """After a failed run, only those with a result at both ends."""
     buses = {bus.bus: bus for bus in result.buses}
     found = []
-    for kind, number, i, j, p_from, p_to, loading in _lines(result):
+    for kind, number, (i, j, p_from, p_to, _, loading) in flows(result):
         if i in buses and j in buses and (a := buses[i]).region != (b := buses[j]).region:
             rent = -p_from * a.lam_p - p_to * b.lam_p
             found.append(
-                Tie(kind, number, a.region, b.region, i, j, p_from, p_to, loading, a.lam_p, b.lam_p, rent)
+                Tie(
+                    kind.name, number, a.region, b.region, i, j, p_from, p_to, loading, a.lam_p, b.lam_p, rent
+                )
             )
     return found
 
 
-def balances(result: Result) -> list[Balance]:
+def balances(result: ResultFile) -> list[Balance]:
     prices: dict[str, dict[int, float]] = {}
     for bus in result.buses:
         prices.setdefault(bus.region, {})[bus.bus] = bus.lam_p
@@ -82,12 +86,6 @@ def _numbers_in_order(name: str) -> tuple[str, int, str]:
     return name.rstrip("0123456789"), len(name), name
 
 
-def _lines(result: Result) -> Iterator[tuple[str, int, int, int, float, float, float | None]]:
-    for link in result.lcc:
-        if (start := link.rectifier) and (end := link.inverter):
-            yield "lcc", link.index, start.bus, end.bus, start.p_mw, end.p_mw, None
-    for line in result.dclines:
-        if line.from_bus is not None and line.to_bus is not None:
-            yield "dcline", line.index, line.from_bus, line.to_bus, line.p_from_mw, line.p_to_mw, None
-    for b in result.branches:
-        yield "branch", b.index, b.from_bus, b.to_bus, b.p_from_mw, b.p_to_mw, b.loading_percent
+def flows(result: ResultFile) -> Iterator[tuple[Line[Any, Any], int, Flow]]:
+    """Of every line that the result has both ends of, with its index."""
+    return ((kind, out.index, flow) for kind, out in each(result, DIRECT_FIRST) if (flow := kind.flow(out)))

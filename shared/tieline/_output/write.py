@@ -3,13 +3,13 @@
 import codecs
 from pathlib import Path
 
-from tieline._errors import InputError
-from tieline._grid.case import Case
+from tieline._core.errors import InputError
+from tieline._formats.matpower.case import Case
+from tieline._formats.matpower.solved import solved_case
 from tieline._output.files import check_file, check_parent, explained, resolved, write_file, write_folder
-from tieline._output.matpower import solved_case
 from tieline._output.spreadsheet import csv_text
 from tieline._output.tables import COLUMNS, check_match, table_rows
-from tieline._result import Result
+from tieline._results.result import ResultFile
 
 _SUFFIXES = (".json", ".m", ".html", ".htm")
 
@@ -26,7 +26,7 @@ def check_destination(path: Path, case: Case | None) -> None:
         check_file(path, inputs)
 
 
-def write_result(result: Result, path: Path, case: Case | None) -> None:
+def write_result(result: ResultFile, path: Path, case: Case | None) -> None:
     check_destination(path, case)
     suffix = path.suffix.lower()
     if case and suffix != ".json":

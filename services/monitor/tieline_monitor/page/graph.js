@@ -2,12 +2,10 @@
 
 import { byId, svg, update } from "./dom.js";
 import { linkKey, linkName, scientific, stateName, ties, tone } from "./format.js";
-import { layOut } from "./layout.js";
 
 // From agreed to far apart. Lightness changes too, for readers who cannot tell the hues apart.
 const RAMP = [[15, 158, 138], [122, 182, 72], [236, 178, 30], [238, 112, 42], [200, 30, 70]];
 const MOST_LABELLED = 10;
-let placed = { key: null };
 
 byId("ramp").style.background = `linear-gradient(to right, ${RAMP.map((rgb) => `rgb(${rgb})`)})`;
 
@@ -70,21 +68,20 @@ function drawRegion({ region, state }, [x, y], { text, size, radius, half }) {
       svg("circle", { r: 9 }), svg("text", { y: 4.5 }, "!")));
 }
 
-export function drawGraph({ regions, links, tolerance }) {
+export function drawGraph({ regions, links, tolerance }, places) {
   const graph = byId("graph");
   const { width, height } = graph.getBoundingClientRect();
   const index = new Map(regions.map(({ region }, k) => [region, k]));
   const shown = links.filter((link) => link.regions.every((name) => index.has(name)));
   const edges = shown.map((link) => link.regions.map((name) => index.get(name)));
-  const key = JSON.stringify([regions.length, edges]);
-  if (key !== placed.key) placed = { key, points: layOut(regions.length, edges) };
 
   const radius = Math.max(11, Math.min(26, Math.sqrt((width * height) / regions.length) / 6));
   const shapes = regions.map(({ region }) => shape(region, radius, regions.length > 8 ? 6 : 11));
   const padX = Math.max(radius + Math.max(14, width / 20), ...shapes.map(({ half }) => half + 4));
   const padY = radius + 12;
   const upright = regions.length === 2 && width < 4 * padX + 130;
-  const points = placed.points
+  const points = regions
+    .map(({ region }) => places[region])
     .map(([x, y]) => (upright ? [y, x] : [x, y]))
     .map(([x, y]) => [padX + x * (width - 2 * padX), padY + y * (height - 2 * padY)]);
   const ends = edges.map((edge) => edge.map((k) => points[k]));

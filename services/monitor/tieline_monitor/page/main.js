@@ -2,7 +2,7 @@
 
 import { drawChart } from "./chart.js";
 import { byId, setText } from "./dom.js";
-import { byName, bytes, count, duration, linkName, plural, scientific, stateName, tone } from "./format.js";
+import { byName, bytes, count, duration, linkKey, linkName, plural, scientific, stateName, tone } from "./format.js";
 import { drawGraph } from "./graph.js";
 import { drawRegions, drawTraffic } from "./tables.js";
 
@@ -14,7 +14,7 @@ const USUAL = {
   running: "Each region solves its own grid and trades boundary values.",
   converged: "The regions agree on every tie. None has seen another’s grid.",
 };
-let status, curves, lastAnswer, lastProgress;
+let status, curves, places, lastAnswer, lastProgress;
 let picked = null;
 
 async function get(path) {
@@ -57,13 +57,13 @@ function highlight(link) {
 }
 
 function draw() {
-  if (!curves) return;
+  if (!status) return;
   highlight(null); // or no link's element would equal its redrawn self
   drawSummary();
   drawRegions(status);
   drawTraffic(status);
   drawChart(status, curves);
-  drawGraph(status);
+  drawGraph(status, places);
   highlight(picked);
 }
 
@@ -73,6 +73,8 @@ async function refresh() {
   const next = JSON.parse(answer);
   const reached = JSON.stringify([next.run, next.residual, next.regions.map((region) => region.iteration)]);
   if (reached !== lastProgress) curves = JSON.parse(await get(`v1/history?points=${MOST_POINTS}`));
+  const graph = (seen) => JSON.stringify([seen.regions.map(({ region }) => region).sort(), seen.links.map(linkKey).sort()]);
+  if (!status || graph(status) !== graph(next)) places = JSON.parse(await get("v1/layout"));
   [status, lastAnswer, lastProgress] = [next, answer, reached];
   status.regions.sort((a, b) => byName(a.region, b.region));
   for (const { links } of [status, curves]) links.sort((a, b) => byName(linkName(a), linkName(b)));

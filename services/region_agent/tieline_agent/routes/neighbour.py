@@ -4,10 +4,10 @@ import time
 
 from fastapi import APIRouter, Request, Response
 
-from tieline._protocol.message import Message, Receipt
-from tieline._protocol.signatures import SignatureError, content_digest, signer_of
+from tieline._wire.message import Message, Receipt
+from tieline._wire.signatures import SignatureError, content_digest, signer_of
+from tieline_agent.admission import Refused, read_message
 from tieline_agent.agent import Agent
-from tieline_agent.door import Refused, read_message
 from tieline_agent.routes.common import RunNumber, answer, json_body, read_body, refusals
 
 _EXAMPLE = {
@@ -29,7 +29,7 @@ async def deliver(agent: Agent, run: int, request: Request) -> Response:
         raise Refused(401, "the body does not match its signed Content-Digest")
     new = agent.node.receive(read_message(body, signer=signer, receiver=agent.node.name, run=run), body)
     if new:
-        agent.couriers[signer].heard_from()
+        agent.senders[signer].heard_from()
         agent.changed()
     return answer(Receipt(duplicate=not new))
 

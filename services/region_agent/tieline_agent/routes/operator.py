@@ -4,17 +4,17 @@ from fastapi import APIRouter, Request, Response
 from pydantic import ValidationError
 from pydantic_core import from_json
 
-from tieline._errors import InputError
+from tieline._core.errors import InputError
+from tieline._core.wording import problems_of
+from tieline._formats.region_file import parse_region, region_text
 from tieline._grid.region import Region
-from tieline._grid.region_file import parse_region, region_text
-from tieline._protocol.config import problems_of
-from tieline._protocol.results import RegionResult
-from tieline._protocol.sent import Sent
-from tieline._protocol.status import AgentStatus, RunRequest, RunStarted
+from tieline._results.part import RegionResult
+from tieline._wire.sent import Sent
+from tieline._wire.status import AgentStatus, RunRequest, RunStarted
+from tieline_agent.admission import Refused
 from tieline_agent.agent import Agent
-from tieline_agent.door import Refused
-from tieline_agent.report import Reporter
 from tieline_agent.routes.common import RunNumber, answer, json_body, read_body, refusals, token_check
+from tieline_agent.status import Reporter
 
 _GRID = {
     "name": "1",

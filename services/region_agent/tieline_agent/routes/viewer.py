@@ -4,12 +4,12 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
-from tieline._protocol.results import RegionResult
-from tieline._protocol.status import AgentStatus, History
+from tieline._results.part import RegionResult
+from tieline._wire.status import AgentStatus, History
+from tieline_agent.admission import Refused
 from tieline_agent.agent import Agent
-from tieline_agent.door import Refused
-from tieline_agent.report import Reporter
 from tieline_agent.routes.common import RunNumber, answer, refusals, token_check
+from tieline_agent.status import Reporter
 
 
 def viewer_routes(agent: Agent) -> APIRouter:

@@ -13,15 +13,15 @@ def audit(
 ) -> None:
     """Show what crossed the wire, and fail on anything that the method does not declare."""
     from tieline._cli.audit_report import print_audit
-    from tieline._cli.tables import plain
-    from tieline._deployment.audit import audit_of
-    from tieline._deployment.reach import Unreachable, open_deployment
+    from tieline._core.wording import printable
+    from tieline._operator.audit import audit_of
+    from tieline._operator.centre import Unreachable, open_deployment
 
     centres, _ = open_deployment(folder)
     try:
         found = audit_of([centre.region for centre in centres], [centre.sent() for centre in centres])
     except Unreachable as error:
-        print(plain(f"nothing was audited: {error}"), file=sys.stderr)
+        print(printable(f"nothing was audited: {error}"), file=sys.stderr)
         raise typer.Exit(1) from None
     if as_json:
         print(found.model_dump_json(indent=1))
@@ -33,6 +33,6 @@ def audit(
             print("\nPassed: every field is one that the method declares, and went to a neighbour.")
     sys.stdout.flush()
     for fault in found.faults:
-        print(plain(f"fault: {fault}"), file=sys.stderr)
+        print(printable(f"fault: {fault}"), file=sys.stderr)
     if found.faults:
         raise typer.Exit(1)

@@ -5,9 +5,9 @@ from tieline._cli.options import CaseArgument, RegionsOption
 
 def check(case: CaseArgument, regions: RegionsOption = "areas") -> None:
     """List every problem in a case and its partition, or else its regions and their ties."""
-    from tieline._grid.load import load_case
-    from tieline._grid.overview import overview
-    from tieline._grid.partition import partition
+    from tieline._formats.load import load_case
+    from tieline._output.overview import overview
+    from tieline._partition.assign import partition
 
     grid = load_case(case)
     text, notes = overview(grid, partition(grid, regions))

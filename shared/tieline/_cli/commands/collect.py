@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from tieline._errors import InputError
+from tieline._core.errors import InputError
 
 
 def collect(
@@ -26,9 +26,9 @@ def collect(
 ) -> None:
     """Put together the whole result of a simulated deployment."""
     from tieline._cli.summary import print_summary
-    from tieline._cli.tables import plain
-    from tieline._deployment.collect import NoResult, case_of, collect_result, solves
-    from tieline._deployment.reach import open_deployment
+    from tieline._core.wording import printable
+    from tieline._operator.centre import open_deployment
+    from tieline._operator.collect import NoResult, case_of, collect_result, solves
     from tieline._output.write import check_destination, write_result
 
     centres, manifest = open_deployment(folder)
@@ -42,7 +42,7 @@ def collect(
     try:
         result = collect_result(centres, run, wait).model_copy(update={"notes": manifest.notes})
     except NoResult as error:
-        print(plain(f"no result: {error}"), file=sys.stderr)
+        print(printable(f"no result: {error}"), file=sys.stderr)
         raise typer.Exit(1) from None
     if printed:
         print(result.model_dump_json(indent=1))
@@ -57,5 +57,5 @@ def collect(
             write_result(result, out, grid)
         print_summary(manifest.case, result)
     if not result.converged:
-        print(plain(f"{result.status}: {result.message}"), file=sys.stderr)
+        print(printable(f"{result.status}: {result.message}"), file=sys.stderr)
         raise typer.Exit(1)

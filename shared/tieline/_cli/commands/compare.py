@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from tieline._cli.options import CaseArgument, MaxIterationsOption, SetOption, named_values
-from tieline._errors import InputError
+from tieline._core.errors import InputError
 
 
 def compare(
@@ -38,10 +38,10 @@ def compare(
 ) -> None:
     """Run the methods side by side, and measure each against the central solve."""
     from tieline._cli.comparison import print_comparison, run_with_progress
-    from tieline._compare import Comparison, Sweep
-    from tieline._grid.load import load_case
-    from tieline._output.comparison import check_destination, write_comparison
-    from tieline._protocol.settings import METHODS
+    from tieline._compare.output import check_destination, write_comparison
+    from tieline._compare.trials import Comparison, Sweep
+    from tieline._formats.load import load_case
+    from tieline._methods.registry import METHODS
 
     swept = None
     if sweep:

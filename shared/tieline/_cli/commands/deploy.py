@@ -16,10 +16,10 @@ from tieline._cli.options import (
     TolOption,
     named_values,
 )
-from tieline._errors import InputError
+from tieline._core.errors import InputError
 
 if TYPE_CHECKING:
-    from tieline._deployment.plan import Plan
+    from tieline._deploy.plan import Plan
 
 
 def deploy(
@@ -56,12 +56,13 @@ def deploy(
     volumes: Annotated[bool, typer.Option("--volumes", hidden=True)] = False,
 ) -> None:
     """Write a folder for each region's agent and one for the monitor, with the files that run them."""
-    from tieline._deployment.deploy import Extras, write_deployment
-    from tieline._deployment.plan import make_plan
+    from tieline._deploy.deploy import Extras, write_deployment
+    from tieline._deploy.plan import make_plan
+    from tieline._formats.load import load_case
+    from tieline._formats.matpower.rows import whole
     from tieline._grid.cut import cut
-    from tieline._grid.load import load_case
-    from tieline._grid.partition import partition
-    from tieline._protocol.settings import make_settings
+    from tieline._methods.settings import make_settings
+    from tieline._partition.assign import partition
 
     if (
         len(
@@ -81,7 +82,7 @@ def deploy(
     if settings.method == "central":
         raise InputError("--method central: has no agents to deploy; use `tieline solve`")
     grid = load_case(case)
-    parts = cut(grid, partition(grid, regions))
+    parts = cut(whole(grid), partition(grid, regions))
     if len(parts) == 1:
         raise InputError(
             f"{grid.name} has one region, so there is nothing to deploy; "

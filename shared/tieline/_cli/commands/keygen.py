@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from tieline._errors import InputError
+from tieline._core.errors import InputError
 
 
 def keygen(
@@ -17,9 +17,9 @@ def keygen(
     force: Annotated[bool, typer.Option("--force", help="Replace the keys that are there.")] = False,
 ) -> None:
     """Make a site's own signing key, TLS certificate and operator token."""
-    from tieline._protocol.config import AgentConfig, Tls
-    from tieline._protocol.keys import make_signing_key, new_token, write_token
-    from tieline._protocol.tls import make_certificate
+    from tieline._site.config import AgentConfig, Tls
+    from tieline._wire.keys import make_signing_key, new_token, write_token
+    from tieline._wire.tls import make_certificate
 
     defaults, tls = AgentConfig(), Tls()
     files = [defaults.signing_key_file, defaults.operator_token_file, tls.key, tls.certificate]

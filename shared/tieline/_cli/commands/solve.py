@@ -33,12 +33,12 @@ def solve(
     ] = None,
 ) -> None:
     """Solve a case's optimal power flow, region by region."""
-    from tieline._api import run
     from tieline._cli.progress import live_progress
     from tieline._cli.summary import print_summary
-    from tieline._grid.load import load_case
+    from tieline._formats.load import load_case
+    from tieline._methods.settings import make_settings
     from tieline._output.write import check_destination, write_result
-    from tieline._protocol.settings import make_settings
+    from tieline._run.api import run
 
     given = {"method": method, "tol": tol, "max_iterations": max_iterations, "time_limit": time_limit}
     settings = make_settings(**(given | named_values(options)))

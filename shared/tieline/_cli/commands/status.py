@@ -23,19 +23,24 @@ def status(
     ] = None,
 ) -> None:
     """Show the state of a deployment and of each region."""
-    from tieline._cli.tables import plain, print_table
-    from tieline._deployment.reach import Unreachable
-    from tieline._deployment.survey import survey_folder, survey_url
+    from tieline._cli.tables import print_table
+    from tieline._core.wording import printable
+    from tieline._operator.centre import Unreachable
+    from tieline._operator.status import status_of_folder, status_of_url
 
     try:
-        now = survey_url(target, certificate, token_file) if "://" in target else survey_folder(Path(target))
+        now = (
+            status_of_url(target, certificate, token_file)
+            if "://" in target
+            else status_of_folder(Path(target))
+        )
     except Unreachable as error:
-        print(plain(str(error)), file=sys.stderr)
+        print(printable(str(error)), file=sys.stderr)
         raise typer.Exit(1) from None
     if as_json:
         print(now.model_dump_json(indent=1))
     else:
-        print(plain(", ".join(filter(None, (now.title, now.summary())))))
+        print(printable(", ".join(filter(None, (now.title, now.summary())))))
         rows = [
             [
                 region.region,

@@ -12,10 +12,10 @@ def verify(
     result: Annotated[Path, typer.Argument(metavar="RESULT", help="A JSON result, from `solve --out`.")],
 ) -> None:
     """Check a result against the physics and limits of its case."""
-    from tieline._grid.load import load_case
-    from tieline._grid.rules import printable
-    from tieline._grid.text import read_json
-    from tieline._grid.verify import violations
+    from tieline._core.text import read_json
+    from tieline._core.wording import printable
+    from tieline._formats.load import load_case
+    from tieline._verify.physics import violations
 
     grid, data = load_case(case), read_json(result)
     found = violations(grid, data, str(result))

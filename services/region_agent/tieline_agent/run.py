@@ -1,0 +1,58 @@
+"""A region's latest run, and the phases that it goes through."""
+
+from enum import StrEnum, auto
+from typing import Any, Literal, Self
+
+from pydantic import model_validator
+
+from tieline._core.records import Row
+from tieline._methods.settings import Settings
+from tieline._rounds.step import Verdict
+
+
+class Phase(StrEnum):
+    IDLE = auto()  # there has been no run
+    BUILDING = auto()  # the solver makes the first messages
+    GREETING = auto()  # they are sent, and the neighbours' first are awaited
+    ITERATING = auto()
+    STOPPING = auto()  # there is a verdict, and the solver has yet to say where it stood
+    ENDED = auto()  # the result is stored
+
+
+Event = Literal["begin", "step", "stop", "close"]
+
+TRANSITIONS: dict[Phase, dict[Event, Phase]] = {
+    Phase.IDLE: {"begin": Phase.BUILDING},
+    Phase.BUILDING: {"step": Phase.GREETING, "stop": Phase.STOPPING},
+    Phase.GREETING: {"step": Phase.ITERATING, "stop": Phase.STOPPING},
+    Phase.ITERATING: {"step": Phase.ITERATING, "stop": Phase.STOPPING},
+    Phase.STOPPING: {"close": Phase.ENDED},
+    Phase.ENDED: {"begin": Phase.BUILDING},
+}
+
+
+class Run(Row):
+    phase: Phase = Phase.IDLE
+    number: int = 0
+    settings: Settings
+    warm: bool = False
+    round: int = 0  # the round whose messages have been sent and are awaited
+    started: float | None = None  # when all neighbours had joined, less the time to build the model
+    verdict: Verdict | None = None
+    wall_seconds: float = 0.0
+    cost: float | None = None
+
+    def can(self, event: Event) -> bool:
+        return event in TRANSITIONS[self.phase]
+
+    def after(self, event: Event, **changes: object) -> Self:
+        return self.model_copy(update={"phase": TRANSITIONS[self.phase][event], **changes})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_store_version_1(cls, record: Any) -> Any:
+        if not isinstance(record, dict) or "closed" not in record:
+            return record
+        phase = {-1: Phase.BUILDING, 0: Phase.GREETING}.get(record["round"], Phase.ITERATING)
+        phase = Phase.ENDED if record["closed"] else Phase.STOPPING if record["verdict"] else phase
+        return record | {"phase": phase, "round": max(record["round"], 0)}

@@ -1,0 +1,113 @@
+"""Carries one neighbour's letters, each until it is acknowledged."""
+
+import asyncio
+import logging
+import random
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+from pydantic import ValidationError
+
+from tieline._site.config import Neighbour
+from tieline._wire.message import Refusal
+from tieline._wire.signatures import sign
+from tieline_agent.connection import Connection, Unreachable
+from tieline_agent.node import Node
+from tieline_agent.store import Letter, StoreError
+
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 3.0
+_PROBE_SECONDS = 1.0
+# Any other refusal may be mended at the other end, as a wrong key or address can.
+FINAL_REFUSALS = (409, 413, 422)
+log = logging.getLogger("tieline")
+
+
+def pause_after(failures: int) -> float:
+    """Doubles up to a limit, with jitter, so that regions do not retry in step."""
+    return min(_LONGEST_PAUSE, _FIRST_PAUSE * 2.0 ** min(failures - 1, 16)) * random.uniform(0.5, 1.0)
+
+
+class Sender:
+    def __init__(
+        self, name: str, neighbour: Neighbour, node: Node, key: Ed25519PrivateKey, changed: Callable[[], None]
+    ) -> None:
+        self._name, self._node, self._key, self._changed = name, node, key, changed
+        self._connection = Connection(neighbour)
+        self._wake, self._heard = asyncio.Event(), asyncio.Event()
+        self._probed = 0.0
+
+    def wake(self) -> None:
+        if self._node.outgoing(self._name) or self._probe_due():
+            self._wake.set()
+
+    def heard_from(self) -> None:
+        """The neighbour is back, so there is no need to sit out a pause."""
+        self._heard.set()
+        if not self._node.outgoing(self._name):
+            self._note(None)
+
+    async def run(self) -> None:
+        failures = 0
+        with self._connection:
+            while True:
+                self._wake.clear()
+                if letter := self._node.outgoing(self._name):
+                    self._heard.clear()
+                    problem = await self._post(letter)
+                    self._note(problem)
+                    failures = failures + 1 if problem else 0
+                    if problem:
+                        with suppress(TimeoutError):
+                            await asyncio.wait_for(self._heard.wait(), pause_after(failures))
+                elif self._probe_due():
+                    self._note(await self._probe())
+                else:
+                    await self._wake.wait()
+
+    def _probe_due(self) -> bool:
+        node = self._node
+        silent = node.clock() - max(node.waiting_since, self._probed)
+        return silent > min(_PROBE_SECONDS, node.config.neighbour_timeout / 4) and self._name in node.missing
+
+    async def _probe(self) -> str | None:
+        try:
+            answer = await self._connection.ask("GET", "/healthz")
+        except Unreachable as error:
+            return f"it cannot be reached: {error}"
+        finally:
+            self._probed = self._node.clock()
+        return None if answer.ok else f"it answers {answer.status}"
+
+    async def _post(self, letter: Letter) -> str | None:
+        """Why the letter must be sent again, if it must."""
+        path = f"/v1/runs/{letter.run}/messages"
+        headers = sign(self._key, self._node.name, path, letter.body, time.time())
+        headers["content-type"] = "application/json"
+        try:
+            answer = await self._connection.ask("POST", path, headers, letter.body)
+            if answer.ok:
+                self._node.delivered(letter)
+                return None
+            refusal = Refusal.model_validate_json(answer.body)
+            if answer.status not in FINAL_REFUSALS:
+                return f"it answers {answer.status}: {refusal.detail[:300]}"
+            self._node.refused(letter, refusal)
+        except Unreachable as error:
+            return f"it cannot be reached: {error}"
+        except ValidationError:
+            return f"it answers {answer.status}"
+        except StoreError as error:
+            return str(error)
+        self._changed()
+        return None
+
+    def _note(self, problem: str | None) -> None:
+        problems = self._node.problems
+        if problem and self._name not in problems:
+            log.info("region %s: %s; trying again", self._name, problem)
+        if problem:
+            problems[self._name] = problem
+        elif problems.pop(self._name, None):
+            log.info("region %s answers", self._name)

@@ -1,0 +1,79 @@
+"""What anyone may learn of a node."""
+
+from tieline._grid.collection import collection_size
+from tieline._grid.links import links_of
+from tieline._grid.region import Region
+from tieline._wire.progress import Traffic
+from tieline._wire.status import AgentStatus, CentralCollection, LinkStatus, State
+from tieline_agent.node import Node
+from tieline_agent.run import Phase
+
+_PATIENCE_SECONDS = 1.0  # a shorter wait is only a neighbour at work
+
+
+def _coarse(count: int) -> int:
+    return round(count, 2 - len(str(count)))
+
+
+class Reporter:
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._grid: Region | None = None
+
+    def _measure(self, grid: Region) -> None:
+        self._grid = grid
+        values, size = collection_size(grid)
+        self._central = CentralCollection(values=_coarse(values), bytes=_coarse(size))
+        self._links = {}
+        for name, link in links_of(grid).items():
+            ac, dc = len(link.ties) - len(link.direct), len(link.direct)
+            self._links[name] = LinkStatus(
+                kind="ac+dc" if ac and dc else "ac" if ac else "dc",
+                ac_ties=ac,
+                dc_ties=dc,
+                shared_values=len(link.variables),
+            )
+
+    def state(self) -> State:
+        node, run = self._node, self._node.run
+        if node.at_rest:
+            return run.verdict.status if run.verdict else "idle"
+        if run.phase is not Phase.ITERATING and node.missing:
+            return "connecting"
+        return (
+            "waiting" if node.missing and node.clock() - node.waiting_since > _PATIENCE_SECONDS else "running"
+        )
+
+    def status(self) -> AgentStatus:
+        node, run, state = self._node, self._node.run, self.state()
+        if node.grid is not self._grid:
+            self._measure(node.grid)
+        last = node.history[-1] if node.history else None
+        return AgentStatus(
+            region=node.name,
+            run=run.number,
+            state=state,
+            message=node.fault or (run.verdict.message if run.verdict else ""),
+            waiting_for=[] if state == "running" else node.missing,
+            method=run.settings.method,
+            tolerance=run.settings.tol,
+            iteration=last.iteration if last else 0,
+            exchanges=run.round,
+            residual=last.residual if last else None,
+            dual_residual=last.dual_residual if last else None,
+            solve_seconds=sum(node.seconds),
+            wall_seconds=node.wall_seconds,
+            neighbours={
+                name: link.model_copy(
+                    update={
+                        "residual": last.links.get(name) if last else None,
+                        "traffic": node.sent[name].traffic if name in node.sent else Traffic(),
+                        "problem": node.problems.get(name),
+                    }
+                )
+                for name, link in self._links.items()
+            },
+            traffic=node.traffic,
+            central=self._central,
+            cost=run.cost if node.config.publish_cost else None,
+        )

@@ -1,0 +1,109 @@
+"""Reads users' files, within a size limit and in whatever encoding they were saved."""
+
+import codecs
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from tieline._core.errors import InputError
+from tieline._core.limits import MAX_FILE_BYTES
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Without a mark, the zero bytes of the first characters tell the wide encodings apart.
+_ZEROS = {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}
+_STRAYS = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(0x80, 0x100)}
+# The first bytes of punctuation and frequent characters: Chinese, Japanese, traditional Chinese.
+_COMMON_LEADS = {
+    "gb18030": {*range(0xA1, 0xA4), *range(0xB0, 0xD8)},
+    "cp932": {*range(0x81, 0x84), *range(0x88, 0x99)},
+    "cp950": set(range(0xA1, 0xC7)),
+}
+# Western text has a few accented letters among plain ones; Cyrillic has whole words.
+_ORDINARY_WORDS = {
+    "cp1252": r"(?<![^\0-\x7f])(?:[^\0-\x7f\ufffd]|[à-ÿß]{2})(?![^\0-\x7f])",
+    "cp1251": r"\b(?:[А-ЯЁ]?[а-яё]{2,}+|[А-ЯЁ]{2,}+)\b",
+}
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = b""
+            if (size := path.stat().st_size) <= MAX_FILE_BYTES:
+                data = file.read(size + 1 if size else MAX_FILE_BYTES + 1)  # a pipe has no size
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if max(size, len(data)) > MAX_FILE_BYTES:
+        raise InputError(f"{path}: is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
+    return data
+
+
+def decode(data: bytes, source: object) -> tuple[str, str | None]:
+    """The text with Unix line ends, and the code page that was guessed if it was not Unicode."""
+    pattern = "".join("x" if byte else "0" for byte in data[:4])
+    wide = next((name for mark, name in _MARKS if data.startswith(mark)), _ZEROS.get(pattern))
+    guess = None
+    try:
+        text = data.decode(wide or "utf-8")
+    except UnicodeDecodeError as error:
+        if wide:
+            raise InputError(f"{source}: byte {error.start}: is not valid {wide.upper()} text") from None
+        text, guess = _guessed(data.removeprefix(codecs.BOM_UTF8))
+    if "\0" in text:
+        raise InputError(f"{source}: is not a text file")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"), guess
+
+
+def _guessed(data: bytes) -> tuple[str, str]:
+    text = data.decode(errors="surrogateescape")
+    beyond_ascii = re.sub(r"[\0-\x7f]+", "", text[:1_000_000])
+    if 3 * sum(ord(letter) in _STRAYS for letter in beyond_ascii) < len(beyond_ascii):
+        return text.translate(_STRAYS), "UTF-8 mixed with cp1252"  # as when text was pasted in
+    code_page = _code_page(data)
+    return data.decode(code_page, errors="replace"), code_page
+
+
+def _code_page(data: bytes) -> str:
+    """The code page in which most of the text is ordinary. It can change names, but never numbers."""
+    start = max(next(re.finditer(rb"[\x80-\xff]|\Z", data)).start() - 1, 0)
+    sample = data[start : start + 1_000_000]
+
+    def ordinary(code_page: str) -> float:
+        text = sample.decode(code_page, errors="replace")
+        if code_page in _COMMON_LEADS:
+            letters = re.findall(r"[^\0-\x7f]", text)[:5000]
+            leads = _COMMON_LEADS[code_page]
+            count = sum(letter.encode(code_page, errors="replace")[0] in leads for letter in letters)
+            in_latin_words = len(re.findall(r"[A-Za-z][^\0-\x7f](?![^\0-\x7f])", text))
+            return (count - in_latin_words) / max(len(letters), 1)
+        words = "".join(re.findall(_ORDINARY_WORDS[code_page], text))
+        return len(re.findall(r"[^\0-\x7f]", words)) / max(len(re.findall(r"[^\0-\x7f]", text)), 1)
+
+    return max(("cp1252", "gb18030", "cp1251", "cp932", "cp950"), key=ordinary)
+
+
+def read_json(path: Path) -> Any:
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        for key, value in pairs:
+            if key in found:
+                raise InputError(f"{path}: the key {key!r} is given twice in one object")
+            found[key] = value
+        return found
+
+    try:
+        return json.loads(decode(read_bytes(path), path)[0], object_pairs_hook=unique)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}:{error.lineno}: is not JSON at column {error.colno}: {error.msg}") from None
+    except RecursionError:
+        raise InputError(f"{path}: is nested too deeply") from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(f"{path}: holds a number with too many digits") from None

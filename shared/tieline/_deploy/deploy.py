@@ -1,0 +1,144 @@
+"""Writes a deployment: a folder per region, one for the monitor, and the files that run them."""
+
+import hashlib
+import os
+import shutil
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from tieline._core.errors import InputError
+from tieline._core.wording import listed
+from tieline._deploy.bundle import Site, write_bundles
+from tieline._deploy.compose import COMPOSE_FILE, Composer
+from tieline._deploy.image import CONTEXT_FOLDER, USER_ID, default_image, write_context
+from tieline._deploy.kubernetes import KUBERNETES_FOLDER, check_sizes, manifests
+from tieline._deploy.manifest import MANIFEST_FILE, Listing, Manifest, read_manifest, write_manifest
+from tieline._deploy.plan import MONITOR, Plan
+from tieline._formats.matpower.case import Case
+from tieline._methods.settings import Settings
+from tieline._site.config import Tls
+from tieline._wire.keys import new_token, write_secret, write_token
+
+
+@dataclass(frozen=True)
+class Extras:
+    publish_cost: tuple[str, ...] = ()
+    viewer_token: bool = False
+    image: str | None = None
+    kubernetes: bool = False
+    volumes: bool = False  # the folders are the volumes of a stack that has its compose file and image
+
+
+def write_deployment(
+    case: Case, plan: Plan, settings: Settings, extras: Extras, out: Path, *, force: bool = False
+) -> bool:
+    """False if `out` holds this very deployment already. It then keeps its keys and its runs."""
+    if unknown := [name for name in extras.publish_cost if name not in plan.places]:
+        raise InputError(
+            f"--publish-cost {listed(unknown)}: no such region; there are {listed([*plan.places])}"
+        )
+    if extras.kubernetes:
+        check_sizes(plan)
+    composed = plan.layout != "local" and not extras.volumes
+    optional = {
+        COMPOSE_FILE: composed and plan.layout == "containers",
+        CONTEXT_FOLDER: composed and not extras.image,
+        KUBERNETES_FOLDER: extras.kubernetes,
+    }
+    manifest = Manifest(
+        case=case.name,
+        case_file=os.path.abspath(case.source),
+        notes=list(case.notes),
+        regions={
+            name: Listing(folder=place.folder, url=place.url if plan.layout == "hosts" else None)
+            for name, place in plan.places.items()
+        },
+        entries=[*(place.folder for place in plan.places.values()), MONITOR, *filter(optional.get, optional)],
+    )
+    fingerprint = hashlib.sha256(repr((version("tieline"), case.name, plan, settings, extras)).encode())
+    try:
+        old = read_manifest(out) if (out / MANIFEST_FILE).exists() else None
+        same = old and old.fingerprint == fingerprint.hexdigest()
+        if same and not force and all(_holds_something(out / entry) for entry in manifest.entries):
+            return False
+        _make_room(out, manifest, old, force or extras.volumes)
+        write_manifest(out, manifest)
+        _write_folders(case.name, plan, settings, extras, out)
+        if composed:
+            _write_container_files(plan, extras, out)
+        write_manifest(out, manifest.model_copy(update={"fingerprint": fingerprint.hexdigest()}))
+    except OSError as error:
+        raise InputError(f"--out {error.filename or out}: cannot be written: {error.strerror}") from None
+    return True
+
+
+def _holds_something(path: Path) -> bool:
+    return any(path.iterdir()) if path.is_dir() and not path.is_symlink() else os.path.lexists(path)
+
+
+def _make_room(out: Path, manifest: Manifest, old: Manifest | None, force: bool) -> None:
+    """Removes nothing but what an earlier deployment wrote."""
+    ours = old.entries if old else []
+    if foreign := [name for name in manifest.entries if name not in ours and _holds_something(out / name)]:
+        raise InputError(f"--out {out}: holds {listed(foreign)}, which `tieline deploy` did not write")
+    if old and old.fingerprint and not force:
+        raise InputError(
+            f"--out {out}: holds another deployment; --force replaces it, with its keys and runs"
+        )
+    out.mkdir(parents=True, exist_ok=True)
+    for path in (out / name for name in ours):
+        if path.is_dir() and not path.is_symlink():
+            # A volume's mount point can only be emptied.
+            shutil.rmtree(path, ignore_errors=True)
+        else:
+            path.unlink(missing_ok=True)
+        if _holds_something(path):
+            raise InputError(f"--out {out}: {path.name} cannot be removed; is it another user's?")
+
+
+def _write_folders(title: str, plan: Plan, settings: Settings, extras: Extras, out: Path) -> None:
+    host = "127.0.0.1" if plan.layout == "local" else "0.0.0.0"
+    sites = {}
+    for name, place in plan.places.items():
+        options: dict[str, Any] = {"host": "::" if ":" in place.host else host}
+        if place.status_port:
+            options["status_port"] = place.status_port
+        sites[name] = Site(place.url, options | {"publish_cost": name in extras.publish_cost})
+    token = new_token() if extras.viewer_token else None
+    regions = [place.region for place in plan.places.values()]
+    folders = write_bundles(regions, settings, sites, out, viewer_token=token)
+
+    monitor = out / MONITOR
+    monitor.mkdir(mode=0o700, exist_ok=True)
+    config: dict[str, Any] = {"format_version": 1, "title": title, "port": plan.monitor_port}
+    if token:
+        config["viewer_token_file"] = "viewer.token"
+        write_token(monitor / "viewer.token", token)
+    config["regions"] = {name: {"url": site.url} for name, site in sites.items()}
+    for name, place in plan.places.items():
+        if place.tls:
+            certificate = config["regions"][name]["certificate"] = f"{place.service}.crt"
+            shutil.copyfile(folders[name] / Tls().certificate, monitor / certificate)
+    (monitor / "monitor.toml").write_text(tomli_w.dumps(config), encoding="utf-8")
+
+
+def _write_container_files(plan: Plan, extras: Extras, out: Path) -> None:
+    if extras.kubernetes:
+        (out / KUBERNETES_FOLDER).mkdir(mode=0o700, exist_ok=True)
+        for name, text in manifests(plan, out, extras.image or default_image()).items():
+            write_secret(out / KUBERNETES_FOLDER / name, text.encode())
+    if not extras.image:
+        write_context(out / CONTEXT_FOLDER)
+    # Only a folder's owner can read its secrets, so its container runs as that user. Never as root.
+    owner = (os.getuid(), os.getgid()) if os.name == "posix" else None
+    user, group = owner if owner and owner[0] else (USER_ID, USER_ID)
+    for name, text in Composer(plan, extras.image, f"{user}:{group}").files(str(out.resolve())).items():
+        (out / name).write_text(text, encoding="utf-8")
+    if owner and not owner[0]:
+        for folder in (MONITOR, *(place.folder for place in plan.places.values())):
+            for path in (out / folder, *(out / folder).iterdir()):
+                os.chown(path, user, group)

@@ -1,1 +1,0 @@
-"""Ways to run a set of regions: in memory, as local processes, in containers."""

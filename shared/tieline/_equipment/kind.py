@@ -1,0 +1,90 @@
+"""What a kind of equipment declares. docs/architecture.md adds one."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Container, Iterable, Iterator
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
+
+from tieline._core.records import Record, Row
+from tieline._core.rules import Rules
+from tieline._equipment.cost import Cost
+from tieline._model.keys import Solution
+
+if TYPE_CHECKING:
+    from tieline._model.builder import Builder
+
+
+R = TypeVar("R", bound=Record)
+Out = TypeVar("Out", bound=Row)
+POWER, PRICE = "z,.1f", "z,.2f"
+
+
+class Column(NamedTuple):
+    """Of a result's table. The report shows it if it has a `header`; a `form` of "" is text."""
+
+    name: str
+    header: str = ""
+    form: str = ""
+
+
+class Range(NamedTuple):
+    """A value between limits, of which None is none."""
+
+    bus: int
+    quantity: str
+    value: float
+    low: float | None
+    high: float | None
+    unit: str
+
+
+class Equipment(ABC, Generic[R, Out]):
+    """`row` is one piece of it in a region file, and `out` that piece in a result."""
+
+    name: ClassVar[str]  # in result tables
+    key: ClassVar[str]  # of its list in region files and results
+    label: ClassVar[str]  # in messages
+    title: ClassVar[str]  # in reports
+    rank: ClassVar[int] = 100  # models and files take the kinds in this order
+    row: type[R]
+    out: type[Out]
+    number: ClassVar[str] = "index"  # the field that tells its rows apart
+    terminals: ClassVar[tuple[str, ...]] = ("bus",)  # the fields that name its buses
+    public: ClassVar[frozenset[str]] = frozenset()  # all that a neighbour sees of one at the boundary
+    columns: ClassVar[tuple[Column, ...]]  # "name" comes from the case, and "region" from "bus"
+    legend: ClassVar[str] = ""  # above its table in the report
+
+    def buses(self, row: R) -> tuple[int, ...]:
+        return tuple([getattr(row, name) for name in self.terminals])
+
+    def check(self, rows: Rules) -> None:
+        """The rules for its numbers, in whatever file they were given."""
+
+    def problems(self, row: R, own: Container[int]) -> Iterator[str]:
+        """What else only a region file can get wrong."""
+        for name, value in row:
+            if isinstance(value, Cost):
+                yield from value.problems(name)
+
+    @abstractmethod
+    def build(self, model: Builder, row: R) -> None:
+        """States its variables, equations and cost, and what it draws from its buses."""
+
+    @abstractmethod
+    def read(self, solution: Solution, row: R) -> Out: ...
+
+    def cost(self, row: R, out: Out) -> float:
+        return 0.0
+
+    def ranges(self, row: R, out: Out) -> Iterable[Range]:
+        """The limits that may bind."""
+        return ()
+
+    def records(self, out: Out) -> Iterable[dict[str, Any]]:
+        """Its rows under `columns`."""
+        return [dict(out)]
+
+    def summary(self, out: Out) -> Iterable[dict[str, str]]:
+        """Its rows, by header, in the table that `tieline solve` prints of this kind."""
+        return ()

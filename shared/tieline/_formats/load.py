@@ -1,0 +1,100 @@
+"""Loads a case from a file, a name or a dictionary."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from tieline._core.errors import InputError
+from tieline._core.text import decode, read_bytes
+from tieline._core.wording import first_of, listed, printable
+from tieline._formats.locate import locate
+from tieline._formats.matlab.interpreter import run
+from tieline._formats.matlab.mat_file import is_mat, read_mat
+from tieline._formats.matlab.syntax import Refusal
+from tieline._formats.matpower.case import Case
+from tieline._formats.matpower.checks import case_problems
+from tieline._formats.matpower.fields import TABLES, from_fields
+from tieline._formats.matpower.notes import case_notes
+
+CaseSource = str | os.PathLike[str] | Mapping[str, Any] | Case
+Lines = Mapping[str, Sequence[int]]
+
+_OTHER_FORMATS = {
+    ".raw": "is a PSS/E file; convert it with MATPOWER's psse2mpc, and add costs",
+    ".py": "is Python, which is never run; pass its dictionary to tieline.load_case",
+    ".json": "is JSON, not a MATPOWER case (.m or .mat)",
+    ".csv": "is a CSV file, not a MATPOWER case (.m or .mat); a partition goes after --regions",
+    ".mat": "is not a MAT-file of version 5 to 7; save it again with save('case.mat', 'mpc', '-v7')",
+}
+
+
+def load_case(source: CaseSource) -> Case:
+    """Reads and checks a case: a MATPOWER .m or .mat file, a known case's name, or a PYPOWER dictionary.
+
+    A `Case` is checked again, since its tables may have been changed. Raises `InputError`, which lists
+    every problem found.
+    """
+    if isinstance(source, Case):
+        fields = {"baseMVA": source.base_mva, **{key: getattr(source, key) for key in TABLES}, **source.names}
+        case = _checked(fields, source.name, source.source, {})
+        return replace(case, notes=tuple(dict.fromkeys((*source.notes, *case.notes))))
+    if isinstance(source, Mapping):
+        return _checked(source, "case", "the case dictionary", {})
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a case is a path, a name or a dictionary, not {type(source).__name__}")
+    path = locate(source, ".m")
+    data = read_bytes(path)
+    if not is_mat(data):
+        return _from_code(path, data)
+    try:
+        return _checked(_choose(read_mat(data), [])[1], path.stem, str(path), {})
+    except Refusal as refusal:
+        raise InputError(f"{path}: {refusal}") from None
+
+
+def _from_code(path: Path, data: bytes) -> Case:
+    if cause := _OTHER_FORMATS.get(path.suffix.lower()):
+        raise InputError(f"{path}: {cause}")
+    text, code_page = decode(data, path)
+    try:
+        workspace = run(text)
+        prefix, fields = _choose(workspace.variables, workspace.outputs)
+    except Refusal as refusal:
+        if not refusal.line:
+            raise InputError(f"{path}: {refusal}") from None
+        code = " ".join(text.split("\n", refusal.line)[refusal.line - 1][:200].split())
+        quoted = f": {printable(code, 70)}" if code else ""
+        raise InputError(f"{path}:{refusal.line}: {printable(str(refusal), 300)}{quoted}") from None
+    lines = {table: workspace.lines.get(prefix + table, ()) for table in TABLES}
+    case = _checked(fields, path.stem, str(path), lines)
+    if code_page and not all(name.isascii() for names in case.names.values() for name in names):
+        note = f"the file is not Unicode, and its names were read as {code_page}; if wrong, save it as UTF-8"
+        return replace(case, notes=(*case.notes, note))
+    return case
+
+
+def _choose(variables: dict[str, Any], outputs: list[str]) -> tuple[str, dict[str, Any]]:
+    """The case among a file's variables, and what its fields' names begin with."""
+    if unset := [name for name in outputs if name not in variables]:
+        raise Refusal(f"the function returns {listed(unset)}, which it never sets")
+    if len(outputs) > 1:  # MATPOWER's version 1 returns each table by itself
+        keys = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
+        return "", {"version": "1"} | {key: variables[name] for key, name in zip(keys, outputs, strict=False)}
+    names = outputs or [key for key, value in variables.items() if isinstance(value, dict) and "bus" in value]
+    names = ["mpc"] if "mpc" in names else names
+    if len(names) > 1:
+        raise Refusal(f"holds several cases ({printable(listed(names), 200)}); name the one to use mpc")
+    if names and isinstance(variables[names[0]], dict):
+        return names[0] + ".", variables[names[0]]
+    if "bus" not in variables or outputs:
+        raise Refusal("holds no MATPOWER case: a struct with baseMVA, bus, gen, branch and gencost")
+    return "", variables
+
+
+def _checked(fields: Mapping[str, Any], name: str, source: str, lines: Lines) -> Case:
+    case, problems = from_fields(fields, name, source)
+    if problems := first_of([*problems, *case_problems(case, lines)], source):
+        raise InputError(*problems)
+    return replace(case, notes=(*case.notes, *case_notes(case)))

@@ -1,0 +1,89 @@
+"""A whole grid as MATPOWER lays it out, and the columns of its tables, counted from 0."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tieline._core.arrays import Floats, Indices, Mask
+
+Table = Floats
+
+BUS_I, BUS_TYPE, PD, QD, GS, BS, BUS_AREA, VM, VA, BASE_KV, ZONE, VMAX, VMIN = range(13)
+PQ, PV, REF, ISOLATED = 1, 2, 3, 4
+
+GEN_BUS, PG, QG, QMAX, QMIN, VG, MBASE, GEN_STATUS, PMAX, PMIN = range(10)
+PC1, PC2, QC1MIN, QC1MAX, QC2MIN, QC2MAX = range(10, 16)
+
+F_BUS, T_BUS, BR_R, BR_X, BR_B, RATE_A, RATE_B, RATE_C, TAP, SHIFT, BR_STATUS, ANGMIN, ANGMAX = range(13)
+
+MODEL, STARTUP, SHUTDOWN, NCOST, COST = range(5)
+PW_LINEAR, POLYNOMIAL = 1, 2
+
+# `dcline` and `lcc` begin with F_BUS and T_BUS too; the rectifier is at F_BUS.
+DC_STATUS, DC_PF, DC_PT, DC_QF, DC_QT, DC_VF, DC_VT, DC_PMIN, DC_PMAX = range(2, 11)
+DC_QMINF, DC_QMAXF, DC_QMINT, DC_QMAXT, DC_LOSS0, DC_LOSS1 = range(11, 17)
+
+LCC_STATUS, LCC_POLES, LCC_KV, LCC_R, LCC_XC_R, LCC_XC_I, LCC_UMIN, LCC_UMAX = range(2, 10)
+LCC_IMIN, LCC_IMAX, LCC_KMIN, LCC_KMAX, LCC_AMIN, LCC_AMAX, LCC_GMIN, LCC_GMAX = range(10, 18)
+
+_HEADERS = {
+    "bus": "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin",
+    "gen": "bus Pg Qg Qmax Qmin Vg mBase status Pmax Pmin Pc1 Pc2 Qc1min Qc1max Qc2min Qc2max"
+    " ramp_agc ramp_10 ramp_30 ramp_q apf",
+    "branch": "fbus tbus r x b rateA rateB rateC ratio angle status angmin angmax",
+    "dcline": "fbus tbus status Pf Pt Qf Qt Vf Vt Pmin Pmax QminF QmaxF QminT QmaxT loss0 loss1",
+    "lcc": "rbus ibus status poles ratedKV Rdc XcR XcI Umin Umax Imin Imax Kmin Kmax"
+    " alphaMin alphaMax gammaMin gammaMax",
+}
+COLUMNS = {table: tuple(header.split()) for table, header in _HEADERS.items()}
+STATUS = {"gen": GEN_STATUS, "branch": BR_STATUS, "dcline": DC_STATUS, "lcc": LCC_STATUS}
+DIRECT = ("lcc", "dcline")
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A grid in MATPOWER's tables, with every row as read, in service or not.
+
+    `bus`, `gen`, `branch`, `dcline` and `lcc` have their input columns (13, 21, 13, 17 and 18), without a
+    solved case's results. `names` holds columns of text, such as `bus_name`. `notes` says what was assumed.
+    """
+
+    name: str
+    source: str
+    base_mva: float
+    bus: Table = field(repr=False)
+    gen: Table = field(repr=False)
+    branch: Table = field(repr=False)
+    gencost: Table = field(repr=False)
+    dcline: Table = field(repr=False)
+    dclinecost: Table = field(repr=False)
+    lcc: Table = field(repr=False)
+    names: Mapping[str, tuple[str, ...]] = field(default_factory=dict, repr=False)
+    notes: tuple[str, ...] = ()
+
+
+def in_service(case: Case, table: str) -> Mask:
+    """The rows of "bus", "gen", "branch", "dcline" or "lcc" that are on, and at no isolated bus."""
+    live: Mask = case.bus[:, BUS_TYPE] != ISOLATED
+    if table == "bus":
+        return live
+    rows = getattr(case, table)
+    ends = rows[:, : 1 if table == "gen" else 2]
+    on: Mask = (rows[:, STATUS[table]] > 0) & np.isin(ends, case.bus[live, BUS_I]).all(axis=1)
+    return on
+
+
+def bus_rows(case: Case, numbers: Table) -> Indices:
+    """The row of `case.bus` for each bus number."""
+    order = np.argsort(case.bus[:, BUS_I], kind="stable")
+    return order[np.searchsorted(case.bus[order, BUS_I], numbers)]
+
+
+def power_factor_ratios(case: Case) -> Table:
+    """Q/P of each dispatchable load (Pmin < Pmax = 0) that has one non-zero reactive limit; else NaN."""
+    p_min, p_max, q_min, q_max = case.gen[:, [PMIN, PMAX, QMIN, QMAX]].T
+    with np.errstate(all="ignore"):
+        ratio = (q_min + q_max) / p_min
+    fixed = (p_min < 0) & (p_max == 0) & ((q_min == 0) != (q_max == 0)) & np.isfinite(ratio) & (ratio != 0)
+    return np.where(fixed, ratio, np.nan)

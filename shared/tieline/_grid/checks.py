@@ -1,0 +1,87 @@
+"""What a region must satisfy beyond the types of its fields."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from tieline._core.arrays import Floats
+from tieline._core.records import Record
+from tieline._core.rules import Rules
+from tieline._core.wording import name_problem
+from tieline._equipment.bus import BUS
+from tieline._equipment.registry import KINDS, LINES, each
+from tieline._grid.region import Region
+
+
+def region_problems(region: Region) -> list[str]:
+    """Every problem, each with its row. None means that the model can be built."""
+    own, far = {bus.bus for bus in region.buses}, {bus.bus for bus in region.far_buses}
+    problems = list(_whole(region))
+    for kind in KINDS:
+        kind.check(rules_of(getattr(region, kind.key), kind.label, kind.number, problems))
+    BUS.check(rules_of(region.far_buses, "far bus", "bus", problems))
+    for kind, row in each(region, KINDS):
+        found = [*_terminals(kind.buses(row), own, far), *kind.problems(row, own)]
+        problems += [f"{kind.label} {getattr(row, kind.number)}: {problem}" for problem in found]
+    tied = {bus for kind, row in each(region, LINES) for bus in kind.buses(row)}
+    for end in region.far_buses:
+        causes = name_problem(end.region), end.region == region.name and "its region is this one"
+        problems += [
+            f"far bus {end.bus}: {cause}"
+            for cause in (*causes, end.bus not in tied and "no tie ends there")
+            if cause
+        ]
+    return problems + list(_references(region, far))
+
+
+def rules_of(rows: Sequence[Record], label: str, number: str, problems: list[str]) -> Rules:
+    def column(field: str) -> Floats:
+        values: Sequence[Any] = rows
+        for name in field.split("."):
+            values = [getattr(value, name, None) for value in values]
+        return np.array(values, float)
+
+    more = f"{label}: {{}} more are wrong too"
+    return Rules(
+        column, np.ones(len(rows), bool), lambda k: f"{label} {getattr(rows[k], number)}", more, problems
+    )
+
+
+def _whole(region: Region) -> Iterator[str]:
+    if problem := name_problem(region.name):
+        yield problem
+    if region.base_mva <= 0:
+        yield f"base_mva is {region.base_mva:g}, and must be above 0"
+    if not region.buses:
+        yield "the region has no buses"
+    rows = [*each(region, KINDS), *((BUS, end) for end in region.far_buses)]
+    for (label, number), count in Counter(
+        (kind.label, getattr(row, kind.number)) for kind, row in rows
+    ).items():
+        if count > 1:
+            yield f"{label} {number} is listed {count} times"
+
+
+def _terminals(buses: tuple[int, ...], own: set[int], far: set[int]) -> Iterator[str]:
+    if len(buses) == 1:
+        if buses[0] not in own:
+            yield f"bus {buses[0]} is not one of the region's own buses"
+        return
+    yield from (
+        f"bus {bus} is in neither buses nor far_buses" for bus in buses if bus not in own and bus not in far
+    )
+    if own.isdisjoint(buses):
+        yield "neither end is at one of the region's own buses"
+
+
+def _references(region: Region, far: set[int]) -> Iterator[str]:
+    """An island that reaches a neighbour may have its reference there; any other needs its own."""
+    island, references = region.ac_islands, dict[int, int]()
+    for bus in region.references:
+        if (first := references.setdefault(island[bus], bus)) != bus:
+            yield f"bus {bus}: its AC island already has a reference_degree, at bus {first}"
+    for bus, root in island.items():
+        if bus == root and root not in far and root not in references:
+            yield f"bus {bus}: its AC island has no AC tie, so one of its buses needs a reference_degree"

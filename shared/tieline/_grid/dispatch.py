@@ -1,0 +1,38 @@
+"""A region's operating point. Powers are drawn from the bus, generators' aside."""
+
+from typing import Any
+
+from pydantic import Field
+
+from tieline._core.records import Row
+from tieline._equipment.branch import BranchResult
+from tieline._equipment.bus import BusResult
+from tieline._equipment.generator import GeneratorResult
+from tieline._equipment.kind import Equipment
+from tieline._equipment.registry import KINDS, with_every_kind
+from tieline._grid.region import Region
+
+
+@with_every_kind
+class Dispatch(Row):
+    """A region's operating point: its own buses and units, and every line that touches them."""
+
+    cost: float = 0.0
+    references: dict[int, float] = Field({}, description="The wanted angle of each reference bus, in degrees")
+    buses: list[BusResult] = []
+    generators: list[GeneratorResult] = []
+    branches: list[BranchResult] = []
+
+
+def paired(kind: Equipment[Any, Any], region: Region, results: object) -> list[tuple[Any, Any]]:
+    """The region's rows that a dispatch or a result has, each with its result."""
+    out = {getattr(row, kind.number): row for row in getattr(results, kind.key)}
+    return [
+        (row, out[number])
+        for row in getattr(region, kind.key)
+        if (number := getattr(row, kind.number)) in out
+    ]
+
+
+def cost_of(region: Region, results: object) -> float:
+    return sum(sum(kind.cost(*pair) for pair in paired(kind, region, results)) for kind in KINDS)

@@ -1,0 +1,95 @@
+"""The default method: synchronous ADMM on tie coordinates, with balanced penalties and acceleration."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from tieline._core.arrays import Floats
+from tieline._core.portable import dot
+from tieline._grid.region import Region
+from tieline._methods.admm.anderson import Anderson, Memory
+from tieline._methods.admm.base import Admm, AdmmState, Share
+from tieline._methods.admm.coordinates import Coordinates
+from tieline._methods.spec import Limits
+from tieline._rounds.gather import Gathered, Talk
+
+_BALANCE_EVERY = 5
+# Against its starting value. A low penalty loses convexity; a high one is how infeasibility shows.
+_LOWEST, _HIGHEST = 0.1, 1e7
+
+
+@dataclass(kw_only=True)
+class SadmmState(AdmmState):
+    w: Floats  # the consensus K, then the multipliers: what a unit of each coordinate earns this region
+    penalty: Floats
+    shares: Floats  # of the squared residual, since the penalties were last balanced
+    anderson: Memory
+    size: float = 0.0  # the number of coordinates on all links
+
+
+class Sadmm(Admm[SadmmState]):
+    state_type = SadmmState
+    uses_tie_coordinates = True
+    smoothing = 1e-3
+
+    def __init__(self, region: Region, limits: Limits, options: Any) -> None:
+        super().__init__(region, limits, options)
+        self._coordinates = Coordinates(region, self.links, self.boundary, self.program)
+        # An island that spans regions turns freely: to drag them all to one bus's angle would be slow.
+        island, far = region.ac_islands, {bus.bus for bus in region.far_buses}
+        self.pull_on(self._coordinates.columns, [bus for bus in region.references if island[bus] not in far])
+
+    def cold_start(self, scale: float) -> Talk[SadmmState]:
+        yield from ()
+        w, penalty = np.r_[self._coordinates.flat, self._coordinates.export], self._coordinates.penalty
+        return SadmmState(
+            scale=scale, w=w, penalty=penalty, shares=np.zeros(len(w)), anderson=Memory.empty(len(w))
+        )
+
+    def warm_start(self) -> None:
+        # The past differences still describe the map's slope, but no difference may span the change.
+        self.state.anderson = replace(self.state.anderson, last=None, leapt=False)
+
+    def pull(self) -> tuple[Floats, Floats]:
+        consensus, multipliers = np.split(self.state.w, 2)
+        return self.state.penalty, consensus + multipliers / self.state.penalty
+
+    def measure(self, x: Floats, z: Floats) -> Share:
+        state, coordinates = self.state, self._coordinates
+        x, z = coordinates.of(x), coordinates.of(z)
+        consensus, multipliers = np.split(state.w, 2)
+        middle, half_gap = (x + z) / 2, (x - z) / 2
+        multipliers = multipliers - state.penalty * half_gap
+        dual = state.penalty * (middle - consensus)
+
+        if state.iteration % _BALANCE_EVERY == 0:
+            self._rebalance()
+        self._residual, self._weights = np.r_[dual, -half_gap], np.r_[state.penalty, 1 / state.penalty]
+        self._anderson = Anderson(state.anderson, self._weights, np.tile(coordinates.counted, 2))
+        reweighted = state.iteration % _BALANCE_EVERY == 0 or state.iteration == 1
+        products = self._anderson.observe(np.r_[middle, multipliers], self._residual, reweighted)
+        return Share(
+            dual_squared=dot(dual * coordinates.counted, dual / coordinates.penalty),
+            worth=dot(multipliers * coordinates.counted, x - z),
+            price=float(np.abs(multipliers[coordinates.is_power]).max(initial=0.0)),
+            fields={"products": np.r_[np.count_nonzero(coordinates.counted), products]},
+        )
+
+    def update(self, parts: Gathered, all_solved: bool) -> None:
+        state, sums = self.state, parts.total("products")
+        state.size, squared = float(sums[0]), sums[1]
+        state.w = self._anderson.step(sums[1:], all_solved)
+        state.anderson = self._anderson.memory
+        if squared and state.anderson.last:
+            state.shares = state.shares + self._residual * self._residual / self._weights / squared
+
+    def _rebalance(self) -> None:
+        """Raises each penalty whose primal residual has lately led its dual one, and lowers the others."""
+        state, start = self.state, self._coordinates.penalty
+        # A coordinate with a small share of the residual has no evidence to give.
+        floor = 0.1 * _BALANCE_EVERY / max(state.size, 1)
+        dual, primal = np.split(state.shares + floor, 2)
+        factor = np.sqrt(np.sqrt(np.clip(primal / dual, 1e-2, 1e2)))
+        state.penalty = np.clip(state.penalty * factor, _LOWEST * start, _HIGHEST * start)
+        state.shares = np.zeros_like(state.shares)

@@ -1,0 +1,95 @@
+"""What every region of a run must agree on."""
+
+from typing import Any, Self
+
+from pydantic import ValidationError, field_validator, model_validator
+from pydantic_core import ErrorDetails
+
+from tieline._core.errors import InputError
+from tieline._methods.registry import METHODS
+from tieline._methods.spec import Limits, Options
+
+# Release 411819a takes a setting that a neighbour leaves out for one that differs.
+_ALWAYS_SENT = (
+    *("method", "tol", "max_iterations", "time_limit", "eta", "eps_ac", "eps_dc", "printed_update"),
+    *("beta", "relaxation", "proximal", "damping", "scale_costs"),
+)
+
+
+class Settings(Limits, extra="allow"):
+    """The further fields are methods' options. Those at their defaults are not kept."""
+
+    method: str = "sadmm"
+
+    @field_validator("method")
+    @classmethod
+    def _known(cls, method: str) -> str:
+        if method not in METHODS:
+            raise ValueError(f"it should be one of {', '.join(METHODS)}")
+        return method
+
+    @model_validator(mode="after")
+    def _check_options(self) -> Self:
+        """A stored file may hold the options of every method."""
+        given, kept = self.model_extra or {}, dict[str, Any]()
+        for name, value in given.items():
+            kept |= _owner(self.method, name).model_validate({name: value}).model_dump(exclude_defaults=True)
+        self.__pydantic_extra__ = kept
+        return self
+
+    @property
+    def options(self) -> Any:
+        model = METHODS[self.method].options
+        return model.model_validate(self.model_dump(include=set(model.model_fields)))
+
+    def on_wire(self) -> dict[str, Any]:
+        """A setting at its default is left out, so that a version without it can join the run."""
+        owners = {
+            name: Settings if name in Settings.model_fields else _owner(self.method, name)
+            for name in _ALWAYS_SENT
+        }
+        return {name: owner.model_fields[name].default for name, owner in owners.items()} | self.model_dump(
+            exclude_defaults=True
+        )
+
+
+def _users(option: str) -> list[str]:
+    return [name for name, spec in METHODS.items() if option in spec.options.model_fields]
+
+
+def _owner(method: str, option: str) -> type[Options]:
+    users = _users(option)
+    return METHODS[users[0] if users and method not in users else method].options
+
+
+def takes(method: str, setting: str) -> bool:
+    return setting in Settings.model_fields or method in _users(setting)
+
+
+def make_settings(**given: object) -> Settings:
+    """Settings from a user's values, of which None means the default. Refuses any that would be ignored."""
+    given = {name: value for name, value in given.items() if value is not None}
+    try:
+        settings = Settings.model_validate(given)
+    except ValidationError as error:
+        raise InputError(*map(_problem, error.errors())) from None
+    if unused := [name for name in given if not takes(settings.method, name)]:
+        raise InputError(*(_unused(settings.method, name) for name in unused))
+    if conflict := settings.options.conflict(given):
+        raise InputError(conflict)
+    return settings
+
+
+def _unused(method: str, name: str) -> str:
+    own = ", ".join(METHODS[method].options.model_fields)
+    has = f"whose own settings are {own}" if own else "which has no setting of its own"
+    return f"{name}: a setting of {', '.join(_users(name))}, not of {method}, {has}"
+
+
+def _problem(error: ErrorDetails) -> str:
+    name, cause = str(error["loc"][0]), error["msg"].removeprefix("Value error, ").replace("Input", "it", 1)
+    if error["type"] == "extra_forbidden":
+        known = [*Settings.model_fields, *(n for spec in METHODS.values() for n in spec.options.model_fields)]
+        return f"{name}: no such setting; there are {', '.join(dict.fromkeys(known))}"
+    option = f" (--{name.replace('_', '-')})" if name in Settings.model_fields else ""
+    return f"{name}{option}: {error['input']!r} is not allowed: {cause}"

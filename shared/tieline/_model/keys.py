@@ -1,0 +1,23 @@
+"""How variables are named, and a solution by those names. Importing this loads no solver."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+
+class Key(NamedTuple):
+    """`id` is a bus's number, or a row's index."""
+
+    quantity: str
+    id: int
+
+
+class Solution(NamedTuple):
+    """Values are per unit. Prices are per MWh or MVArh, by "p" or "q" and bus."""
+
+    region: str
+    base: float
+    value: Mapping[tuple[str, int], float]
+    price: Mapping[tuple[str, int], float]
+
+    def voltage(self, bus: int) -> complex:
+        return complex(self.value["e", bus], self.value["f", bus])

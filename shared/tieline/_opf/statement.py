@@ -1,0 +1,59 @@
+"""A region's optimal power flow, from what its equipment states, and a point of it as a dispatch."""
+
+import gc
+
+from tieline._core.arrays import Floats
+from tieline._equipment.bus import BUS, Bus, FarBus
+from tieline._equipment.registry import KINDS, each
+from tieline._grid.dispatch import Dispatch, cost_of
+from tieline._grid.links import links_of
+from tieline._grid.region import Region
+from tieline._model.builder import Builder
+from tieline._model.keys import Solution
+from tieline._model.program import Program, compile_model
+from tieline._opf.start import start_voltages
+
+
+def compile_region(region: Region, *, fix_reference: bool = False, tie_coordinates: bool = False) -> Program:
+    """Without `fix_reference`, all angles of an island may turn together."""
+    # The collector would spend a third of the time rescanning the expression trees as they grow.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return compile_model(_state(region, fix_reference, tie_coordinates))
+    finally:
+        if collecting:
+            gc.enable()
+
+
+def _state(region: Region, fix_reference: bool, tie_coordinates: bool) -> Builder:
+    links = links_of(region).values()
+    shared = sorted({bus for link in links for bus in link.buses})
+    buses: list[Bus | FarBus] = [*region.buses, *(bus for bus in region.far_buses if bus.bus in shared)]
+    model = Builder(
+        region.base_mva, {bus.bus for bus in region.buses}, start_voltages(buses, region.branches)
+    )
+    for bus in buses:
+        BUS.build(model, bus)
+    for kind, row in each(region, [kind for kind in KINDS if kind is not BUS]):
+        kind.build(model, row)
+    for bus in region.buses:
+        BUS.power_balance(model, bus, fix_reference)
+    if tie_coordinates:
+        for number in shared:
+            BUS.build_coordinates(model, number)
+        for line, tie in (tie for link in links for tie in link.ties):
+            line.build_coordinates(model, tie)
+    return model
+
+
+def read_dispatch(region: Region, program: Program, x: Floats, multipliers: Floats) -> Dispatch:
+    """`multipliers` are those of the constraints, in money per hour."""
+    prices = {key: float(multipliers[row]) / region.base_mva for key, row in program.balance_row.items()}
+    solution = Solution(
+        region.name, region.base_mva, dict(zip(program.column, x.tolist(), strict=True)), prices
+    )
+    lists = {kind.key: [kind.read(solution, row) for row in getattr(region, kind.key)] for kind in KINDS}
+    dispatch = Dispatch.model_validate({"references": region.references, **lists})
+    # The solver's own height of a piecewise-linear cost lies a barrier's width above the line.
+    return dispatch.model_copy(update={"cost": cost_of(region, dispatch)})

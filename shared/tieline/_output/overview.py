@@ -1,0 +1,96 @@
+"""A case's regions and their ties, as `tieline check` shows them."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, cast
+
+import numpy as np
+from rich.cells import cell_len
+
+from tieline._core.arrays import Indices
+from tieline._core.graph import roots
+from tieline._core.wording import listed
+from tieline._equipment.line import Line
+from tieline._formats.matpower import case as c
+from tieline._formats.matpower.case import Case, bus_rows, in_service
+from tieline._formats.matpower.islands import reference_rows
+from tieline._formats.matpower.rows import KIND_OF, rows_of
+
+_TIES_SHOWN = 12  # of each link
+
+
+def overview(case: Case, assignment: Mapping[int, str]) -> tuple[str, list[str]]:
+    """The text, and notes on what may trouble a solve."""
+    names = sorted(set(assignment.values()))
+    position = {name: k for k, name in enumerate(names)}
+    live = in_service(case, "bus")
+    home = np.zeros(len(case.bus), dtype=np.intp)
+    home[live] = [position[assignment[int(bus)]] for bus in case.bus[live, c.BUS_I].tolist()]
+    on = {table: in_service(case, table) for table in c.COLUMNS}
+    gen = case.gen[on["gen"]]
+    gen_home = home[bus_rows(case, gen[:, c.GEN_BUS])]
+    load = np.bincount(home[live], case.bus[live, c.PD], len(names))
+    capacity = np.bincount(gen_home, gen[:, c.PMAX], len(names))
+    buses, units = (np.bincount(where, minlength=len(names)) for where in (home[live], gen_home))
+
+    counts = [_count(int(on[table].sum()), kind.label) for table, kind in KIND_OF.items() if on[table].any()]
+    lines = [f"{case.name} is valid. In service: {', '.join(counts)}."]
+    if (count := len(reference_rows(case))) > 1:
+        lines[0] += f" It has {count} AC islands."
+    rows = [
+        (name, f"{buses[k]}", f"{units[k]}", f"{load[k]:,.1f}", f"{capacity[k]:,.1f}")
+        for k, name in enumerate(names)
+    ]
+    lines += ["", *_table([("region", "buses", "generators", "load (MW)", "capacity (MW)"), *rows], left=1)]
+    if ties := list(_ties(case, home, names)):
+        lines += ["", *_table([("regions", "tie", "from bus", "to bus", "rating"), *ties], left=2)]
+
+    notes = list(_pieces(case, home, names))
+    if len(names) == 1:
+        notes.append("there is one region; split it with --regions zones, a number of parts or a CSV file")
+    if load.sum() > capacity.sum():
+        notes.append(f"the load exceeds the capacity by {load.sum() - capacity.sum():,.1f} MW")
+    return "\n".join(lines), notes
+
+
+def _count(number: int, label: str) -> str:
+    return f"{number:,} {label}" + ("es" if label.endswith(("s", "ch")) else "s") * (number != 1)
+
+
+def _ties(case: Case, home: Indices, names: list[str]) -> Iterator[Sequence[str]]:
+    links = defaultdict(list)
+    for table in (*c.DIRECT, "branch"):
+        kind, ends = (
+            cast(Line[Any, Any], KIND_OF[table]),
+            np.sort(home[bus_rows(case, getattr(case, table)[:, :2])]),
+        )
+        for row in rows_of(case, table, in_service(case, table) & (ends[:, 0] != ends[:, 1])):
+            rated = math.isfinite(kind.most_received(row, 1))
+            rating = f"{kind.rating(row):,.0f} {'MW' if kind.direct else 'MVA'}" if rated else "none"
+            links[tuple(ends[row.index - 1])].append(
+                (f"{kind.label} {row.index}", *map(str, kind.buses(row)), rating)
+            )
+    for (first, second), ties in sorted(links.items()):
+        for shown, tie in enumerate(ties[:_TIES_SHOWN]):
+            yield ("" if shown else f"{names[first]} - {names[second]}", *tie)
+        if len(ties) > _TIES_SHOWN:
+            yield "", f"and {len(ties) - _TIES_SHOWN} more", "", "", ""
+
+
+def _pieces(case: Case, home: Indices, names: list[str]) -> Iterator[str]:
+    ends = bus_rows(case, case.branch[in_service(case, "branch"), :2])
+    root = roots(
+        np.flatnonzero(in_service(case, "bus")).tolist(), ends[home[ends[:, 0]] == home[ends[:, 1]]].tolist()
+    )
+    pieces = np.bincount(home[list(set(root.values()))])
+    if len(names) > 1 and (apart := [names[k] for k in np.flatnonzero(pieces > 1)]):
+        yield f"region {listed(apart)}: not connected within itself, which is allowed"
+
+
+def _table(rows: Sequence[Sequence[str]], left: int) -> Iterator[str]:
+    """The first `left` columns are set to the left."""
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        yield "  ".join(cell + gaps[k] if k < left else gaps[k] + cell for k, cell in enumerate(row)).rstrip()

@@ -1,0 +1,91 @@
+"""The regions' parts of a result, put together."""
+
+import math
+from collections.abc import Sequence
+from itertools import zip_longest
+from typing import Any
+
+from tieline._core.graph import roots
+from tieline._equipment.branch import BranchResult
+from tieline._equipment.bus import BusResult
+from tieline._equipment.kind import Equipment
+from tieline._equipment.line import Line
+from tieline._equipment.registry import KINDS
+from tieline._results.part import RegionResult
+from tieline._results.result import RegionCost, Residuals, ResultFile, Seconds
+from tieline._wire.progress import GRAVEST_FIRST, Traffic
+
+
+def assemble(parts: Sequence[RegionResult], wall_seconds: float | None = None) -> ResultFile:
+    gravest = min(parts, key=lambda part: GRAVEST_FIRST.index(part.status))
+    history = _history(parts)
+    lists: dict[str, Any] = {kind.key: _joined(kind, parts) for kind in KINDS}
+    references = {bus: angle for part in parts for bus, angle in part.dispatch.references.items()}
+    lists["buses"] = _turned(lists["buses"], lists["branches"], references)
+    return ResultFile(
+        status=gravest.status,
+        message=gravest.message,
+        method=gravest.method,
+        objective=math.fsum(part.dispatch.cost for part in parts),
+        iterations=history[-1].iteration if history else 0,
+        exchanges=max(part.exchanges for part in parts),
+        residual=history[-1].residual if history else 0.0,
+        seconds=Seconds(
+            wall=max(part.wall_seconds for part in parts) if wall_seconds is None else wall_seconds,
+            critical_path=sum(map(max, zip_longest(*(part.round_seconds for part in parts), fillvalue=0.0))),
+        ),
+        traffic=sum((part.traffic for part in parts), Traffic()),
+        regions=[RegionCost(region=part.region, cost=part.dispatch.cost) for part in parts],
+        history=history,
+        **lists,
+    )
+
+
+def _history(parts: Sequence[RegionResult]) -> list[Residuals]:
+    """Groups of regions with no tie between them run apart. Within a group all report the same figures."""
+    runs = [part.history for part in _one_per_group(parts) if part.history]
+    history = []
+    for k in range(max(map(len, runs), default=0)):
+        rows = [run[min(k, len(run) - 1)] for run in runs]
+        residual, dual = math.hypot(*(r.residual for r in rows)), math.hypot(*(r.dual_residual for r in rows))
+        history.append(Residuals(iteration=k + 1, residual=residual, dual_residual=dual))
+    return history
+
+
+def _one_per_group(parts: Sequence[RegionResult]) -> list[RegionResult]:
+    edges = [(part.region, n) for part in parts for row in part.history[:1] for n in row.links]
+    longest_first = sorted(parts, key=lambda part: -len(part.history))
+    root = roots([part.region for part in longest_first], edges)
+    return [part for part in parts if root[part.region] == part.region]
+
+
+def _turned(
+    buses: list[BusResult], branches: list[BranchResult], references: dict[int, float]
+) -> list[BusResult]:
+    """Turns each AC island so that its reference bus has the angle that the case gives it."""
+    angle = {bus.bus: bus.va_degree for bus in buses}
+    root = roots(list(references), [(branch.from_bus, branch.to_bus) for branch in branches])
+
+    def turn(bus: BusResult) -> BusResult:
+        reference = root.get(bus.bus)
+        if reference is None:
+            return bus
+        degrees = math.remainder(bus.va_degree - angle[reference], 360) + references[reference]
+        return bus.model_copy(update={"va_degree": degrees})
+
+    return list(map(turn, buses))
+
+
+def _joined(kind: Equipment[Any, Any], parts: Sequence[RegionResult]) -> list[Any]:
+    """Both regions report a tie. Each end is taken from the region that it lies in."""
+    merged: dict[int, Any] = {}
+    for part in parts:
+        own = {bus.bus for bus in part.dispatch.buses}
+        for row in getattr(part.dispatch, kind.key):
+            other = merged.setdefault(number := getattr(row, kind.number), row)
+            if other is not row and isinstance(kind, Line):
+                first, second = (other, row) if kind.holds_second_end(row, own) else (row, other)
+                merged[number] = first.model_copy(
+                    update={f: getattr(second, f) for f in kind.out_at_second_end}
+                )
+    return [merged[number] for number in sorted(merged)]

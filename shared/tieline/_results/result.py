@@ -1,0 +1,58 @@
+"""The result of a whole run."""
+
+from typing import TYPE_CHECKING, Any, Literal
+
+from pydantic import Field
+
+from tieline._core.records import Row
+from tieline._equipment.branch import BranchResult
+from tieline._equipment.bus import BusResult
+from tieline._equipment.generator import GeneratorResult
+from tieline._equipment.registry import with_every_kind
+from tieline._wire.progress import Status, Traffic
+
+
+class Seconds(Row):
+    wall: float = 0.0
+    critical_path: float = 0.0
+
+
+class Residuals(Row):
+    iteration: int
+    residual: float
+    dual_residual: float
+
+
+class RegionCost(Row):
+    region: str
+    cost: float
+
+
+@with_every_kind
+class ResultFile(Row):
+    """The fields of the JSON result file."""
+
+    format_version: Literal[1] = 1
+    status: Status
+    message: str = ""
+    method: str
+    objective: float
+    iterations: int = 0
+    exchanges: int = 0
+    residual: float = 0.0
+    seconds: Seconds = Seconds()
+    traffic: Traffic = Traffic()
+    notes: list[str] = Field([], repr=False)
+    regions: list[RegionCost] = Field([], repr=False)
+    history: list[Residuals] = Field([], repr=False)
+    buses: list[BusResult] = Field([], repr=False)
+    generators: list[GeneratorResult] = Field([], repr=False)
+    branches: list[BranchResult] = Field([], repr=False)
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, kind: str) -> list[Any]: ...
+
+    @property
+    def converged(self) -> bool:
+        return self.status == "converged"

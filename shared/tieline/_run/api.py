@@ -1,0 +1,104 @@
+"""From a case to a result."""
+
+import os
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from tieline._formats.load import CaseSource, load_case
+from tieline._formats.matpower.case import Case
+from tieline._formats.matpower.rows import whole
+from tieline._grid.cut import cut
+from tieline._grid.dispatch import cost_of
+from tieline._grid.region import Region
+from tieline._grid.shortfall import shortfalls
+from tieline._methods.settings import Settings, make_settings
+from tieline._output.tables import data_frames
+from tieline._output.write import write_result
+from tieline._partition.assign import Regions, partition
+from tieline._results.assemble import assemble
+from tieline._results.result import RegionCost, ResultFile
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Progress = Callable[[int, float], None]
+
+
+class Result(ResultFile):
+    """Its attributes are the fields of the JSON result file."""
+
+    def tables(self, case: CaseSource | None = None) -> "dict[str, pd.DataFrame]":
+        """The CSV tables as pandas data frames, by name. The case adds names and all binding limits."""
+        return data_frames(self, None if case is None else load_case(case))
+
+    def save(self, path: str | os.PathLike[str], case: CaseSource | None = None) -> None:
+        """Writes a .json, .m or .html file, or a folder of CSV tables. A .m file needs the case."""
+        write_result(self, Path(path), None if case is None else load_case(case))
+
+
+def solve(
+    case: CaseSource,
+    regions: Regions = "areas",
+    method: str = "sadmm",
+    *,
+    tol: float | None = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+    **options: float | bool | None,
+) -> Result:
+    """Solves the optimal power flow, with all regions in this process.
+
+    `case` is anything that `load_case` takes. `regions` is "areas", "zones", a number of parts, a CSV file
+    or a mapping of bus to region. `options` are the method's own settings. Bad input raises `InputError`;
+    a run that does not converge returns a result whose `status` and `message` say why.
+    """
+    settings = make_settings(
+        method=method, tol=tol, max_iterations=max_iterations, time_limit=time_limit, **options
+    )
+    return run(load_case(case), regions, settings)
+
+
+def run(
+    case: Case,
+    regions: Regions,
+    settings: Settings,
+    transport: Literal["http", "memory"] = "memory",
+    on_progress: Progress | None = None,
+) -> Result:
+    started = time.monotonic()
+    assignment = partition(case, regions)
+    grid = whole(case)
+    names, notes = sorted(set(assignment.values())), list(case.notes)
+    if len(names) == 1 and settings.method != "central":
+        notes.append(
+            "the case has one region, so it was solved centrally; "
+            "split it with --regions N, --regions zones or --regions FILE.csv"
+        )
+    if len(names) == 1 or settings.method == "central":
+        from tieline._methods.central import solve_centrally
+
+        result = _by_region(assemble([solve_centrally(grid, settings, on_progress)]), grid, assignment)
+    elif transport == "http":
+        from tieline._run.loopback import run_over_http
+
+        result = assemble(run_over_http(cut(grid, assignment), settings, on_progress))
+    else:
+        from tieline._run.memory import run_in_memory
+
+        result = assemble(run_in_memory(cut(grid, assignment), settings, on_progress))
+    if result.status in ("infeasible", "failed") and (found := shortfalls(cut(grid, assignment))):
+        # The agents share no loads, so only here can their verdict be given its figures.
+        result = result.model_copy(
+            update={"status": "infeasible", "message": " ".join([result.message, *found])}
+        )
+    seconds = result.seconds.model_copy(update={"wall": time.monotonic() - started})
+    return Result.model_validate(dict(result, notes=notes, seconds=seconds))
+
+
+def _by_region(result: ResultFile, grid: Region, assignment: Mapping[int, str]) -> ResultFile:
+    """A central result with the regions' names and costs, to set beside a distributed one."""
+    costs = [RegionCost(region=region.name, cost=cost_of(region, result)) for region in cut(grid, assignment)]
+    buses = [bus.model_copy(update={"region": assignment[bus.bus]}) for bus in result.buses]
+    return result.model_copy(update={"regions": costs, "buses": buses})

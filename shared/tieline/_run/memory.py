@@ -1,0 +1,99 @@
+"""All regions in one process, passing the same messages as over HTTP."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+
+from threadpoolctl import threadpool_limits
+
+from tieline._grid.region import Region
+from tieline._methods.machine import Machine
+from tieline._methods.settings import Settings
+from tieline._results.part import RegionResult
+from tieline._rounds.step import RunAborted, Verdict, WarmStart
+from tieline._wire.message import Message
+from tieline._wire.payload import Payload
+from tieline._wire.progress import Iteration, Traffic
+
+
+class _Seat:
+    """A machine, with the records that its agent would keep."""
+
+    def __init__(self, region: Region, settings: Settings, warm: WarmStart | None) -> None:
+        self.name = region.name
+        self.machine = Machine(region, settings, warm)
+        self.history: list[Iteration] = []
+        self.seconds: list[float] = []
+        self.traffic = Traffic()
+        self.verdict: Verdict | None = None
+        self.round = 0
+
+    def turn(self, inbox: Mapping[str, Payload] | None, out_of_time: bool) -> dict[str, Payload]:
+        cpu = time.thread_time()
+        step = self.machine.start() if inbox is None else self.machine.advance(inbox, out_of_time=out_of_time)
+        self.seconds.append(time.thread_time() - cpu)
+        self.verdict, self.round = step.verdict, step.round
+        if step.iteration:
+            self.history.append(step.iteration)
+        for receiver, payload in step.outbox.items():
+            body = Message.wrap(
+                payload, run=1, round=step.round, sender=self.name, receiver=receiver
+            ).encode()
+            self.traffic += Traffic(messages=1, values=payload.count_values(), bytes=len(body))
+        return step.outbox
+
+
+class Simulation:
+    """After `run`, `warm_starts` lets another simulation start from where this one ended."""
+
+    def __init__(
+        self, regions: Sequence[Region], settings: Settings, warm: Mapping[str, WarmStart] | None = None
+    ) -> None:
+        self._settings = settings
+        self._seats = [_Seat(region, settings, (warm or {}).get(region.name)) for region in regions]
+
+    def run(self, on_progress: Callable[[int, float], None] | None = None) -> list[RegionResult]:
+        started = time.monotonic()
+        cut_short = Verdict("failed")
+        try:
+            with threadpool_limits(1):
+                self._rounds(started, on_progress)
+        except RunAborted as error:
+            cut_short = Verdict("failed", str(error))
+        return [
+            RegionResult(
+                region=seat.name,
+                method=self._settings.method,
+                status=(seat.verdict or cut_short).status,
+                message=(seat.verdict or cut_short).message,
+                dispatch=seat.machine.dispatch(),
+                history=seat.history,
+                exchanges=seat.round,
+                traffic=seat.traffic,
+                round_seconds=seat.seconds,
+                wall_seconds=time.monotonic() - started,
+            )
+            for seat in self._seats
+        ]
+
+    def warm_starts(self) -> dict[str, WarmStart]:
+        return {seat.name: WarmStart(1, seat.machine.save()) for seat in self._seats}
+
+    def _rounds(self, started: float, on_progress: Callable[[int, float], None] | None) -> None:
+        limit, shown = self._settings.time_limit, 0
+        sent = {seat.name: seat.turn(None, False) for seat in self._seats}
+        while active := [seat for seat in self._seats if seat.verdict is None]:
+            late = limit is not None and time.monotonic() - started > limit
+            sent = {
+                seat.name: seat.turn({n: sent[n][seat.name] for n in sent[seat.name]}, late)
+                for seat in active
+            }
+            history = max((seat.history for seat in active), key=len)
+            if on_progress and len(history) > shown:
+                shown = len(history)
+                on_progress(history[-1].iteration, history[-1].residual)
+
+
+def run_in_memory(
+    regions: Sequence[Region], settings: Settings, on_progress: Callable[[int, float], None] | None = None
+) -> list[RegionResult]:
+    return Simulation(regions, settings).run(on_progress)

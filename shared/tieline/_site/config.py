@@ -1,0 +1,61 @@
+"""An agent's configuration, `agent.toml`."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from tieline._methods.settings import Settings
+from tieline._wire.config import File, Port, Section, Url, read_toml
+from tieline._wire.keys import parse_public_key
+
+CONFIG_FILE = "agent.toml"
+
+
+def _check_public_key(text: str) -> str:
+    parse_public_key(text)
+    return text
+
+
+class Neighbour(Section):
+    url: Url
+    public_key: Annotated[str, AfterValidator(_check_public_key)]
+    certificate: File | None = None
+
+    @model_validator(mode="after")
+    def _pinned_needs_tls(self) -> Self:
+        if self.certificate and not self.url.lower().startswith("https:"):
+            raise ValueError("has a certificate, so its url must start with https://")
+        return self
+
+
+class Tls(Section):
+    certificate: File = Path("tls.crt")
+    key: File = Path("tls.key")
+
+
+class AgentConfig(Section):
+    """Each key is described in docs/agent.md."""
+
+    format_version: Literal[1] = 1
+    region_file: File = Path("region.json")
+    store: File = Path("agent.sqlite")
+    host: str = "127.0.0.1"
+    port: Port = 8000
+    status_port: Port | None = None
+    signing_key_file: File = Path("signing.key")
+    operator_token_file: File = Path("operator.token")
+    viewer_token_file: File | None = None
+    autostart: bool = True
+    publish_cost: bool = False
+    neighbour_timeout: float = Field(600.0, gt=0)
+    solver_timeout: float = Field(600.0, gt=0)
+    max_body_bytes: int = Field(64 << 20, ge=1024)
+    keep_runs: int = Field(20, ge=2)
+    tls: Tls | None = None
+    settings: Settings = Settings()
+    neighbours: dict[str, Neighbour] = {}
+
+
+def read_config(path: Path) -> AgentConfig:
+    return read_toml(path, AgentConfig)

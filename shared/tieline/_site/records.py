@@ -1,0 +1,51 @@
+"""Reads an agent's store, whether or not the agent is running. Every version has these tables."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from tieline._core.errors import InputError
+from tieline._results.part import RegionResult
+from tieline._wire.sent import Sent, SentRecord
+
+STORE_VERSION = 2
+
+
+def check_version(path: Path, version: int) -> None:
+    if not 1 <= version <= STORE_VERSION:
+        raise InputError(f"{path}: has store format {version}; this Tieline reads 1 to {STORE_VERSION}")
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[sqlite3.Connection]:
+    try:
+        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as store:
+            store.execute("BEGIN")
+            check_version(path, *store.execute("PRAGMA user_version").fetchone())
+            yield store
+    except (sqlite3.Error, ValidationError) as error:
+        raise InputError(f"{path}: cannot be read as an agent's store: {error}") from None
+
+
+def query_sent(store: sqlite3.Connection) -> Sent:
+    (region,) = store.execute("SELECT value FROM meta WHERE key = 'region'").fetchone()
+    records = store.execute("SELECT record FROM sent ORDER BY run, receiver").fetchall()
+    return Sent(
+        region=region,
+        iterations=dict(store.execute("SELECT run, iterations FROM runs")),
+        records=[SentRecord.model_validate_json(record) for (record,) in records],
+    )
+
+
+def read_sent(path: Path) -> Sent:
+    with _opened(path) as store:
+        return query_sent(store)
+
+
+def read_result(path: Path, run: int) -> RegionResult | None:
+    with _opened(path) as store:
+        row = store.execute("SELECT result FROM runs WHERE run = ?", [run]).fetchone()
+        return RegionResult.model_validate_json(row[0]) if row and row[0] else None

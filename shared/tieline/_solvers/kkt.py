@@ -1,0 +1,151 @@
+"""The Newton system of an interior-point step, factored as LDLᵀ on a pattern that never changes.
+
+    [ H + JᵀWJ + D   Jᵀ ] [dx]   [b_x]
+    [ J              0  ] [dy] = [b_y]
+
+QDLDL is quick because it does not pivot, so the system is first put in a form that needs no pivoting,
+Tᵀ·K·T. T substitutes the flow variables away, and shifts each bus's two multipliers by its own change of
+angle and magnitude. The shift adds the network's Laplacian to the voltage block, which makes the voltages
+sound pivots; the multipliers are ordered after them. Neither step changes the solution or the inertia.
+"""
+
+import numpy as np
+import qdldl
+from scipy import sparse
+
+from tieline._core.arrays import Floats, Indices
+from tieline._model.program import Refillable, pattern
+from tieline._solvers.objective import Objective
+
+# Keeps the pivots that belong to no bus away from zero.
+_FLOOR = 1e-10
+
+
+class Kkt:
+    """Vectors have one entry per variable, then one per constraint; an inequality's entry is unused."""
+
+    def __init__(self, objective: Objective) -> None:
+        program, constraints = objective.program, objective.program.constraints
+        self._n = n = len(program.x_start)
+        self._size = size = n + constraints.count
+        rows, columns = constraints.jacobian_rows, constraints.jacobian_columns
+        self._flow_rows = n + np.array(list(program.flow_row.values()), np.intp)
+        self._flows = program.columns(program.flow_row)
+        e, f, p, q = program.bus_unknowns()
+        p, q = n + p, n + q
+        kept = np.r_[program.x_low < program.x_high, program.g_low == program.g_high]
+        kept[self._flows] = kept[self._flow_rows] = False
+        self._is_variable = np.flatnonzero(kept) < n
+
+        # K is `_half` plus its transpose.
+        self._equalities = np.flatnonzero(kept[n + rows])
+        limits = np.flatnonzero((program.g_low < program.g_high)[rows])
+        first, second = _pairs(rows[limits], rows[limits], constraints.count)
+        self._limit_pairs = limits[first[first >= second]], limits[second[first >= second]]
+        self._limit_rows = rows[self._limit_pairs[0]]
+        k_rows, k_columns, self._k_slots = pattern(
+            np.r_[objective.hessian_rows, columns[self._limit_pairs[0]], :n, n + rows[self._equalities]],
+            np.r_[objective.hessian_columns, columns[self._limit_pairs[1]], :n, columns[self._equalities]],
+        )
+        self._halving = np.where(k_rows == k_columns, 0.5, 1.0)
+        self._half = Refillable(k_rows, k_columns, (size, size))
+
+        # T's entries: ones, each flow's derivatives, and the shift of each bus's multipliers.
+        flow_of = np.full(size, -1)
+        flow_of[self._flow_rows] = self._flows
+        self._derivatives = np.flatnonzero((flow_of[n + rows] >= 0) & kept[columns])
+        self._shift_source, self._shift_sign = np.r_[f, e, e, f], np.repeat([-1.0, 1.0, 1.0, 1.0], len(e))
+        if not kept[np.r_[e, f]].all():
+            raise ValueError("the reference angle must be left free")
+        t_rows = np.r_[np.flatnonzero(kept), flow_of[n + rows[self._derivatives]], p, p, q, q]
+        t_columns = np.r_[np.flatnonzero(kept), columns[self._derivatives], e, f, e, f]
+        self._t_order = np.argsort(t_rows, kind="stable")
+        reduced = np.cumsum(kept) - 1
+        t_rows, t_columns = t_rows[self._t_order], reduced[t_columns[self._t_order]]
+
+        # Every product t·k·t that adds to Tᵀ·K·T.
+        entry, left = _pairs(k_rows, t_rows, size)
+        term, right = _pairs(k_columns[entry], t_rows, size)
+        self._terms = entry[term], left[term], right
+        i, j = t_columns[left[term]], t_columns[right]
+        self._plan(i, j, reduced[np.column_stack([e, f, p, q])])
+        self._t = Refillable(t_rows, self._label[t_columns], (size, len(self._label)))
+
+    def _plan(self, i: Indices, j: Indices, buses: Indices) -> None:
+        """Lays out the reduced matrix so that QDLDL takes each bus's voltages before its multipliers.
+
+        QDLDL picks its own order. With the same pattern for a bus's four unknowns, they can swap places.
+        """
+        count = len(self._is_variable)
+        group = np.arange(count)
+        group[buses] = buses[:, :1]
+        member = sparse.csr_array((np.ones(count), (np.arange(count), group)), (count, count))
+        joined = sparse.csr_array((np.ones(len(i)), (group[i], group[j])), (count, count))
+        padded = member @ (joined + joined.T + sparse.eye_array(count)) @ member.T
+        self._upper = sparse.csc_matrix(sparse.triu(padded))
+        self._upper.sort_indices()
+        self._diagonal = self._upper.indptr[1:] - 1
+        self._upper.data[:] = 0.0
+        self._upper.data[self._diagonal] = 1.0
+        self._ldl = qdldl.Solver(self._upper, upper=True)
+        turn = np.argsort(self._ldl.factors()[2])
+        self._label = np.arange(count)
+        self._label[buses] = np.take_along_axis(buses, np.argsort(turn[buses], axis=1), axis=1)
+        i, j = self._label[i], self._label[j]
+        keys = np.repeat(np.arange(count), np.diff(self._upper.indptr)) * count + self._upper.indices
+        self._slots = np.searchsorted(keys, np.maximum(i, j) * count + np.minimum(i, j))
+        self._floor = np.zeros(count)
+        self._floor[self._label] = np.where(self._is_variable, _FLOOR, -_FLOOR)
+        self._lower = self._upper.T
+
+    def factor(self, x: Floats, hessian: Floats, jacobian: Floats, weights: Floats) -> int | None:
+        """`weights` holds D, then W. Counts negative eigenvalues beyond a minimum's; None if singular."""
+        first, second = self._limit_pairs
+        barrier = jacobian[first] * jacobian[second] * weights[self._n + self._limit_rows]
+        entries = np.concatenate([hessian, barrier, weights[: self._n], jacobian[self._equalities]])
+        k = self._half.fill(self._halving * np.bincount(self._k_slots, entries).astype(float, copy=False))
+        shift = self._shift_sign * x[self._shift_source]
+        t = self._t.fill(
+            np.concatenate([np.ones(len(self._label)), jacobian[self._derivatives], shift])[self._t_order]
+        )
+        entry, left, right = self._terms
+        data = self._upper.data
+        data[:] = np.bincount(self._slots, k[entry] * t[left] * t[right], len(data))
+        data[self._diagonal] = 2 * data[self._diagonal] + self._floor
+        self._ldl.update(self._upper, upper=True)
+        pivots = self._ldl.factors()[1]
+        if not (np.isfinite(pivots).all() and pivots.all()):
+            return None
+        return int(np.count_nonzero(pivots < 0) - np.count_nonzero(~self._is_variable))
+
+    def solve(self, right: Floats) -> Floats:
+        offset = np.zeros(self._size)
+        offset[self._flows] = -right[self._flow_rows]
+        reduced = self._refined(self._t.transposed @ (right - self._times(offset)))
+        step: Floats = offset + self._t.matrix @ reduced
+        step[self._flow_rows] = (self._times(step) - right)[self._flows]
+        return step
+
+    def inverse_block(self, variables: Indices) -> Floats:
+        """The rows and columns of K⁻¹ for these variables, none of them a flow."""
+        picks = self._t.matrix[variables]
+        block = picks @ np.array([self._refined(row) for row in picks.toarray()]).reshape(picks.shape).T
+        return np.asarray((block + block.T) / 2)
+
+    def _times(self, vector: Floats) -> Floats:
+        return np.asarray(self._half.matrix @ vector + self._half.transposed @ vector)
+
+    def _refined(self, right: Floats) -> Floats:
+        solution: Floats = self._ldl.solve(right)
+        product = (
+            self._upper @ solution + self._lower @ solution - self._upper.data[self._diagonal] * solution
+        )
+        return np.asarray(solution + self._ldl.solve(right - product))
+
+
+def _pairs(keys: Indices, sorted_keys: Indices, count: int) -> tuple[Indices, Indices]:
+    """Every (i, j) with keys[i] == sorted_keys[j]."""
+    starts = np.searchsorted(sorted_keys, np.arange(count + 1))
+    matches = np.diff(starts)[keys]
+    i = np.repeat(np.arange(len(keys)), matches)
+    return i, np.arange(len(i)) + np.repeat(starts[keys] - np.cumsum(matches) + matches, matches)

@@ -1,0 +1,58 @@
+"""A region's solve in each iteration of an ADMM: a few Newton steps from the last answer, else Ipopt.
+
+From one iteration to the next only the pull moves, and two or three steps on the kept factorisation
+pattern reach the new optimum at a tenth of the cost of restarting Ipopt. Ipopt takes the first solve, and
+any that these steps do not finish; it alone declares a region infeasible.
+"""
+
+import numpy as np
+
+from tieline._solvers.interior import Interior, Iterate, next_barrier, next_damping
+from tieline._solvers.ipopt import Outcome, Solver
+from tieline._solvers.objective import Objective
+
+
+class LocalSolver:
+    def __init__(self, objective: Objective) -> None:
+        self.interior = Interior(objective)
+        self._ipopt = Solver(objective)
+
+    def solve(self, start: Iterate | None, barrier: float, accuracy: float) -> tuple[Iterate, Outcome]:
+        """The optimum at this barrier, with no constraint violated by more than `accuracy`."""
+        if start is not None:
+            point = self._follow(start, barrier, accuracy, 12) or self._follow(
+                start.loosened(1e-2), barrier, accuracy, 30
+            )
+            if point:
+                return point, Outcome.SOLVED
+        solution = self._ipopt.solve()
+        point = self.interior.adopt(solution.x, solution.multipliers, barrier)
+        return point, solution.outcome
+
+    def _follow(self, point: Iterate, barrier: float, accuracy: float, most_steps: int) -> Iterate | None:
+        interior, last_damping = self.interior, 0.0
+        for steps in range(most_steps + 1):
+            interior.linearise(point)
+            products = point.s * point.z
+            error = max(
+                interior.infeasibility(), np.abs(interior.stationarity).max() / 10 / point.dual_size()
+            )
+            if steps and error < accuracy and np.abs(products / barrier - 1).max(initial=0.0) < 0.3:
+                return point
+            if steps == most_steps or not error < 1e12:
+                break
+            damping = 0.0
+            while interior.factor(damping) != 0:
+                damping = last_damping = next_damping(damping, last_damping)
+                if damping > 1e10:
+                    return None
+            if products.sum() > 100 * barrier * len(products):
+                affine = interior.direction(0.0)
+                lengths = point.longest(affine)
+                reached = point.moved(affine, *lengths)
+                target = max(barrier, next_barrier(products.mean(), (reached.s * reached.z).mean()))
+                step = interior.direction(target - affine.s * affine.z * (min(lengths) > 0.1))
+            else:
+                step = interior.direction(barrier)
+            point = point.moved(step, *point.longest(step, 0.995))
+        return None

@@ -1,0 +1,55 @@
+"""The body of `POST /v1/runs/{run}/messages`, and its answers."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from tieline._core.records import Record
+from tieline._wire.payload import Payload
+
+LONGEST_CAUSE = 4000
+
+
+class Abort(Record):
+    """Ends a run out of turn. Each region passes it on."""
+
+    status: Literal["failed", "cancelled"]
+    message: str = Field(max_length=LONGEST_CAUSE)
+
+
+class Message(Payload):
+    """A payload with its address. Run, round and sender name it."""
+
+    run: int = Field(ge=1, le=2**53)
+    round: int = Field(ge=0, le=2**53)
+    sender: str
+    receiver: str
+    abort: Abort | None = None
+
+    @classmethod
+    def wrap(cls, payload: Payload, *, run: int, round: int, sender: str, receiver: str) -> "Message":
+        return cls.model_construct(**dict(payload), run=run, round=round, sender=sender, receiver=receiver)
+
+    def encode(self) -> bytes:
+        empty = {name for name, value in self if value is None or value == {}}
+        return self.model_dump_json(exclude=empty).encode()
+
+
+class Receipt(BaseModel):
+    """The message is saved, and its sender may forget it."""
+
+    duplicate: bool = Field(description="It had arrived before, and has changed nothing")
+
+
+class Over(BaseModel):
+    """The run that a message belongs to has ended at the receiver."""
+
+    open_run: int = Field(ge=1, le=2**53, description="The earliest run that it would still take part in")
+    undelivered: bool = Field(description="Messages of that run are still on their way to the sender")
+
+
+class Refusal(BaseModel):
+    """Why a request was refused."""
+
+    detail: str
+    over: Over | None = None

@@ -1,0 +1,83 @@
+"""What a method says to one neighbour in one round."""
+
+import base64
+import binascii
+from collections.abc import Iterator
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema
+
+from tieline._core.arrays import Floats
+from tieline._core.records import Record
+
+PROTOCOL_VERSION = 1
+# Short vectors stay readable; long ones travel in half the bytes.
+_LONGEST_PLAIN = 64
+
+
+def _read_vector(raw: object) -> Floats:
+    if isinstance(raw, str):
+        try:
+            raw = np.frombuffer(base64.b64decode(raw, validate=True), "<f8")
+        except (binascii.Error, ValueError):
+            raise ValueError("not base64 of 8-byte floats") from None
+    elif not isinstance(raw, np.ndarray) and not (
+        isinstance(raw, list | tuple)
+        and all(isinstance(v, int | float) and not isinstance(v, bool) for v in raw)
+    ):
+        raise ValueError("not a flat list of numbers")
+    try:
+        vector = np.array(raw, dtype=np.float64)
+    except OverflowError:
+        raise ValueError("holds a number too large for a float") from None
+    if not np.isfinite(vector).all():
+        raise ValueError("holds NaN or infinity")
+    return vector
+
+
+def _write_vector(vector: Floats) -> list[float] | str:
+    if len(vector) > _LONGEST_PLAIN:
+        return base64.b64encode(vector.astype("<f8").tobytes()).decode()
+    return [float(value) for value in vector]
+
+
+Vector = Annotated[
+    Floats,
+    PlainValidator(_read_vector),
+    PlainSerializer(_write_vector),
+    WithJsonSchema(
+        {
+            "anyOf": [{"type": "array", "items": {"type": "number"}}, {"type": "string"}],
+            "description": "Finite numbers: a list, or base64 of little-endian 8-byte floats",
+        }
+    ),
+]
+Scalar = bool | int | float | str | None
+
+
+class Hello(Record):
+    """Round 0: what both ends of a link must describe alike."""
+
+    protocol: int
+    base_mva: float
+    settings: dict[str, Scalar]
+    ties: dict[str, dict[str, Scalar]]
+
+
+class Payload(Record):
+    hello: Hello | None = None
+    graph: dict[str, list[str]] = Field({}, description="Each region's neighbours, relayed as a run starts")
+    link: dict[str, Vector] = Field({}, description="Values for this neighbour alone, by field")
+    gather: dict[str, dict[str, Vector]] = Field({}, description="Relayed to all, by origin and field")
+
+    def vectors(self) -> Iterator[tuple[str, Floats]]:
+        """Every vector with its kind, as `link.boundary` or `gather.price`."""
+        for name, vector in self.link.items():
+            yield f"link.{name}", vector
+        for part in self.gather.values():
+            for name, vector in part.items():
+                yield f"gather.{name}", vector
+
+    def count_values(self) -> int:
+        return sum(len(vector) for _, vector in self.vectors())
