@@ -131,7 +131,7 @@ def test_every_problem_at_once_and_one_reference_to_an_island(tmp_path):
     [
         ('{"name": "a",\n}', "region.json:2: is not JSON"),
         ('{"name": "a", "name": "b"}', "'name' is given twice"),
-        ('{"format_version": 2}', "format_version is 2"),
+        ('{"format_version": 3}', "format_version is 3"),
         ("[]", "valid dictionary"),
         ("[" * 100_000, "nested too deeply"),
         ("1" * 100_000, "too many digits"),

@@ -5,7 +5,6 @@ event is one transaction of the store. A message is thus saved before it is ackn
 the messages that follow from it can be sent.
 """
 
-import hashlib
 import logging
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
@@ -41,11 +40,10 @@ class Node:
         self._crashes = 0
         self._left: dict[str, str] = {}  # the neighbours that will send no more in this run, and why
         # The newer of the region file and the operator's last upload is the grid of the next run.
-        text = region.model_dump_json()
-        if store.get("file_digest") != (digest := hashlib.sha256(text.encode()).hexdigest()):
+        if store.get("file_digest") != region.digest:
             with store.transaction():
-                store.put("file_digest", digest)
-                store.put("grid", text)
+                store.put("file_digest", region.digest)
+                store.put("grid", region.model_dump_json())
         self._load()
         if self.active and self.grid.neighbours != self.neighbours:
             with self._event():

@@ -1,5 +1,6 @@
 """How problems in users' input are put into words."""
 
+import re
 import sys
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -37,13 +38,13 @@ def field_problems(error: ValidationError, source: object) -> list[str]:
     return first_of((f"{source}: {place(e['loc']) or 'the whole'}: {e['msg']}" for e in found), source)
 
 
-def name_problem(name: str) -> str | None:
+def name_problem(name: str, of: str = "region") -> str | None:
     if not name.strip():
-        return "the region's name is empty"
+        return f"the {of}'s name is empty"
     if len(name) > MAX_NAME:
-        return f"the region's name {name[:20]!r}… is longer than {MAX_NAME} characters"
+        return f"the {of}'s name {name[:20]!r}… is longer than {MAX_NAME} characters"
     if any(unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in name):
-        return f"the region's name {name!r} holds a control character"
+        return f"the {of}'s name {name!r} holds a control character"
     return None
 
 
@@ -56,3 +57,8 @@ def problems_of(error: ValidationError) -> list[str]:
         )
         for found in error.errors(include_url=False, include_input=False)[:20]
     ]
+
+
+def natural(name: str) -> tuple[list[int | str], str]:
+    """Sorts R2 before R10."""
+    return [int(part) if k % 2 else part for k, part in enumerate(re.split("([0-9]{1,18})", name))], name

@@ -52,6 +52,14 @@ class Branches(Line[Branch, BranchResult]):
     public = frozenset(
         {"from_bus", "to_bus", "r", "x", "b", "rate_mva", "tap", "shift_degree", "angle_min", "angle_max"}
     )
+    tie_kind = "ac"
+    tie_columns = {
+        "r": "r_pu",
+        "x": "x_pu",
+        "b": "b_pu",
+        "angle_min": "angle_min_degree",
+        "angle_max": "angle_max_degree",
+    }
     columns = (Column("index"), Column("name"), *FLOW_COLUMNS, Column("loading_percent", form=".0f"))
 
     def check(self, rows: Rules) -> None:

@@ -56,6 +56,10 @@ class DcLines(Line[DcLine, DcLineResult]):
     row, out = DcLine, DcLineResult
     public = frozenset({"from_bus", "to_bus", "p_min", "p_max", "loss_mw", "loss_per_mw"})
     at_end = ("q_from_min", "q_from_max", "cost"), ("q_to_min", "q_to_max")
+    tie_kind = "dcline"
+    tie_columns = {"p_min": "p_min_mw", "p_max": "p_max_mw"} | {
+        name: f"{name}_mvar" for name in ("q_from_min", "q_from_max", "q_to_min", "q_to_max")
+    }
     columns = (Column("index", "dcline"), *FLOW_COLUMNS)
 
     def check(self, rows: Rules) -> None:

@@ -72,6 +72,8 @@ class LccLinks(Line[LccLink, LccResult]):
         {*terminals, "poles", "rated_kv", "resistance_ohm", "u_min", "u_max", "i_min_ka", "i_max_ka"}
     )
     at_end, out_at_second_end = (("rectifier",), ("inverter",)), ("inverter",)
+    tie_kind = "lcc"
+    tie_columns = {"resistance_ohm": "r_ohm", "u_min": "u_min_pu", "u_max": "u_max_pu"}
     legend = "The angle is a rectifier's firing angle, or an inverter's extinction angle."
     columns = (
         Column("index", "Link"),
@@ -190,6 +192,15 @@ class LccLinks(Line[LccLink, LccResult]):
 
     def most_received(self, row: LccLink, end: int) -> float:
         return end * row.u_max * self.rating(row)
+
+    def drawn(self, out: LccResult, end: int) -> tuple[float, float]:
+        own = getattr(out, _SIDES[end])
+        return own.p_mw, own.q_mvar
+
+    def settings(self, out: LccResult) -> dict[str, float]:
+        return {
+            name: end[name] for end in self.records(out) for name in ("u_kv", "i_ka", "tap", "angle_degree")
+        }
 
     def holds_second_end(self, out: LccResult, own: Container[int]) -> bool:
         return out.inverter is not None

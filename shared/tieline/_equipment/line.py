@@ -60,6 +60,8 @@ FLOW_COLUMNS = (
 
 class Line(Equipment[R, Out]):
     terminals = ("from_bus", "to_bus")
+    tie_kind: ClassVar[str]  # in a tie table
+    tie_columns: ClassVar[Mapping[str, str]]  # the tie table's name for each field that has another there
     direct: ClassVar[bool] = True  # if not, the regions share the voltages of both its buses
     has_converters: ClassVar[bool] = False
     # For each end, the fields that its region keeps to itself, and those of a result that are that region's.
@@ -71,6 +73,15 @@ class Line(Equipment[R, Out]):
         return self.row(
             **{name: getattr(row, name) for name in (self.number, *self.public, *self.at_end[end])}
         )
+
+    def drawn(self, out: Out, end: int) -> tuple[float, float]:
+        """MW and MVAr from the bus at one end."""
+        side = ("from", "to")[end]
+        return getattr(out, f"p_{side}_mw"), getattr(out, f"q_{side}_mvar")
+
+    def settings(self, out: Out) -> dict[str, float]:
+        """What a centre must set at its own end of a tie."""
+        return {}
 
     def holds_second_end(self, out: Out, own: Container[int]) -> bool:
         """Whether this is the result of the region at a tie's second end."""

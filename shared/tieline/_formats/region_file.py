@@ -38,8 +38,10 @@ def read_region(path: str | os.PathLike[str]) -> Region:
 
 def parse_region(data: object, source: str) -> Region:
     """Validates decoded JSON. `source` names it in messages."""
-    if isinstance(data, Mapping) and data.get("format_version", 1) != 1:
-        raise InputError(f"{source}: format_version is {data['format_version']!r}; this Tieline reads 1")
+    if isinstance(data, Mapping) and data.get("format_version", 1) not in (1, 2):
+        raise InputError(
+            f"{source}: format_version is {data['format_version']!r}; this Tieline reads 1 and 2"
+        )
     try:
         region = Region.model_validate(data)
     except ValidationError as error:

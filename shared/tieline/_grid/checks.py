@@ -33,6 +33,7 @@ def region_problems(region: Region) -> list[str]:
             for cause in (*causes, end.bus not in tied and "no tie ends there")
             if cause
         ]
+    problems += _names(region, own)
     return problems + list(_references(region, far))
 
 
@@ -83,5 +84,34 @@ def _references(region: Region, far: set[int]) -> Iterator[str]:
         if (first := references.setdefault(island[bus], bus)) != bus:
             yield f"bus {bus}: its AC island already has a reference_degree, at bus {first}"
     for bus, root in island.items():
-        if bus == root and root not in far and root not in references:
+        if not region.named and bus == root and root not in far and root not in references:
             yield f"bus {bus}: its AC island has no AC tie, so one of its buses needs a reference_degree"
+
+
+def _names(region: Region, own: set[int]) -> Iterator[str]:
+    if not region.named:
+        if region.ties:
+            yield "ties needs format_version 2"
+        return
+    home = {bus.bus: bus.region for bus in region.far_buses}
+    rows = {
+        (kind.name, row.index): kind.buses(row)
+        for kind, row in each(region, LINES)
+        if not own.issuperset(kind.buses(row))
+    }
+    numbers: dict[int, int] = {}
+    for name, count in Counter(tie.name for tie in region.ties).items():
+        if count > 1:
+            yield f"tie {name} is listed {count} times"
+    for tie in region.ties:
+        ends = rows.pop((tie.kind, tie.index), ())
+        far = next((bus for bus in ends if home.get(bus) == tie.region), None)
+        if problem := name_problem(tie.name, "tie") or name_problem(tie.region):
+            yield problem
+        elif tie.kind not in [kind.name for kind in LINES] or tie.region == region.name:
+            yield f"tie {tie.name}: is no {', '.join(kind.name for kind in LINES)} to another region"
+        elif tie.index is not None and (far is None or tie.bus not in ends):
+            yield f"tie {tie.name}: {tie.kind} {tie.index} does not join bus {tie.bus} to region {tie.region}"
+        elif far is not None and numbers.setdefault(far, tie.far_bus) != tie.far_bus:
+            yield f"tie {tie.name}: far bus {far} is the neighbour's bus {numbers[far]} for another tie"
+    yield from (f"{kind} {index}: is a tie, so it needs an entry in ties" for kind, index in rows)

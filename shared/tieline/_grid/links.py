@@ -1,9 +1,11 @@
 """A link: all that two regions share, in an order that both ends derive alike."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from tieline._core.wording import natural
 from tieline._equipment.bus import BUS
 from tieline._equipment.line import Line, Shared
 from tieline._equipment.registry import LINES, each
@@ -13,12 +15,9 @@ from tieline._grid.region import Region
 @dataclass(frozen=True)
 class Link:
     neighbour: str
-    ties: tuple[tuple[Line[Any, Any], Any], ...]
-
-    @cached_property
-    def buses(self) -> list[int]:
-        """Both ends of every AC tie."""
-        return sorted({bus for kind, tie in self.ties if not kind.direct for bus in kind.buses(tie)})
+    ties: list[tuple[Line[Any, Any], Any]]
+    names: list[str]  # of the ties
+    buses: list[int]  # both ends of every AC tie
 
     @cached_property
     def variables(self) -> list[Shared]:
@@ -32,10 +31,22 @@ class Link:
 def links_of(region: Region) -> dict[str, Link]:
     """The region's links, by neighbour in sorted order."""
     home = {bus.bus: bus.region for bus in region.far_buses}
-    ties = [
-        (home[bus], kind, row) for kind, row in each(region, LINES) for bus in kind.buses(row) if bus in home
-    ]
-    ties.sort(key=lambda tie: (tie[1].rank, tie[2].index))
-    return {
-        n: Link(n, tuple((kind, row) for other, kind, row in ties if other == n)) for n in region.neighbours
-    }
+    named = {(tie.kind, tie.index): tie for tie in region.ties}
+    ties = defaultdict(list)
+    number: dict[int, int] = {}  # of a far bus, in its own region
+    for kind, row in each(region, LINES):
+        for bus in filter(home.__contains__, kind.buses(row)):
+            tie = named.get((kind.name, row.index))
+            ties[home[bus]].append((kind, row, tie.name if tie else f"{kind.label} {row.index}"))
+            number[bus] = tie.far_bus if tie else bus
+    links = {}
+    for neighbour, found in sorted(ties.items()):
+        found.sort(key=lambda tie: (tie[0].rank, natural(tie[2])))
+        buses = {bus for kind, row, _ in found if not kind.direct for bus in kind.buses(row)}
+        links[neighbour] = Link(
+            neighbour,
+            [(kind, row) for kind, row, _ in found],
+            [name for *_, name in found],
+            sorted(buses, key=lambda bus: (number.get(bus, bus), home.get(bus, region.name))),
+        )
+    return links

@@ -1,10 +1,14 @@
 """A region: all that one agent knows. A whole case is a region with no far buses.
 
-Only equipment in service is here. `None` stands for no limit. `index` is the row's number in its case;
-both ends of a tie must give it the same one.
+Only equipment in service is here. `None` stands for no limit. `index` is the row's number in its case.
+In format 1, all regions number buses and ties alike. In format 2 each has its own numbers, and `ties` pairs
+them by name; far buses' limits and the islands' references are then agreed as a run opens.
 """
 
+import hashlib
 from typing import Literal
+
+from pydantic import Field
 
 from tieline._core.graph import roots
 from tieline._core.records import Record
@@ -14,15 +18,43 @@ from tieline._equipment.generator import Generator
 from tieline._equipment.registry import with_every_kind
 
 
+class NamedTie(Record):
+    name: str
+    kind: str
+    region: str = Field(description="The neighbour")
+    bus: int
+    far_bus: int = Field(description="In the neighbour's numbering")
+    index: int | None = Field(
+        None, description="Of its row in its kind's list; null while it is out of service"
+    )
+
+
 @with_every_kind
 class Region(Record):
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 1
     name: str
     base_mva: float
     buses: tuple[Bus, ...]
     far_buses: tuple[FarBus, ...] = ()
     generators: tuple[Generator, ...] = ()
     branches: tuple[Branch, ...] = ()
+    ties: tuple[NamedTie, ...] = ()
+    updated: str | None = Field(None, description="When the centre gave its loads and units")
+
+    @property
+    def named(self) -> bool:
+        return self.format_version > 1
+
+    @property
+    def digest(self) -> str:
+        """Stores hold these, so a format's fields are the ones that it always had."""
+        text = self.model_dump_json(exclude=None if self.named else {"ties", "updated"})
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    @property
+    def contacts(self) -> list[str]:
+        """The neighbours, and those to which every tie is out of service."""
+        return sorted({*self.neighbours, *(tie.region for tie in self.ties)})
 
     @property
     def neighbours(self) -> list[str]:

@@ -16,9 +16,11 @@ from tieline._methods.method import Method, State
 from tieline._methods.registry import METHODS
 from tieline._methods.settings import Settings
 from tieline._rounds import handshake
+from tieline._rounds.agreement import Agreement, agree
 from tieline._rounds.gather import Graph, Talk, discover
+from tieline._rounds.islands import Islands
 from tieline._rounds.snapshot import pack, rebuilt, unpack
-from tieline._rounds.step import RunAborted, Step, Verdict, WarmStart
+from tieline._rounds.step import Brief, Step, Verdict, WarmStart
 from tieline._wire.payload import Payload
 from tieline._wire.progress import Iteration
 
@@ -37,6 +39,8 @@ class Checkpoint:
     out_of_time: bool = False
     verdict: Verdict | None = None
     layout: int | None = None
+    brief: Brief | None = None
+    agreement: Agreement | None = None
 
 
 @dataclass
@@ -48,27 +52,46 @@ class Saved:
 class Machine:
     """Its saved state is a checkpoint from the start of the current iteration, and the inboxes since."""
 
-    def __init__(self, region: Region, settings: Settings, warm: WarmStart | None = None) -> None:
+    def __init__(
+        self, region: Region, settings: Settings, warm: WarmStart | None = None, brief: Brief | None = None
+    ) -> None:
         self._region, self._settings = region, settings
-        self._checkpoint = pack(Checkpoint(warm=warm))
+        self._checkpoint = pack(Checkpoint(warm=warm, brief=brief))
         self._journal: list[tuple[Mapping[str, Payload], bool]] = []
         self._iteration: Iteration | None = None
-        self._round = 0
+        self._agreement: Agreement | None = None
+        self._round, self._late = 0, False
 
     def start(self) -> Step:
-        implementation = pkgutil.resolve_name(METHODS[self._settings.method].implementation)
-        self._method: Method[Any] = implementation(self._region, self._settings, self._settings.options)
         self._talk = self._run(unpack(self._checkpoint, Checkpoint))
         return self._step(None)
 
     def advance(self, inbox: Mapping[str, Payload], *, out_of_time: bool = False) -> Step:
         self._journal.append((inbox, out_of_time))
-        self._method.out_of_time = out_of_time
+        self._late = out_of_time
+        if self._built:
+            self._method.out_of_time = out_of_time
         self._round += 1
         return self._step(inbox)
 
     def dispatch(self) -> Dispatch:
-        return self._method.dispatch()
+        dispatch = self._method.dispatch() if self._built else Dispatch()
+        turns = self._agreement and self._agreement.turns
+        return self._islands.turned(dispatch, dict(turns)) if turns else dispatch
+
+    @property
+    def _built(self) -> bool:
+        return hasattr(self, "_method")
+
+    @property
+    def _islands(self) -> Islands:
+        return Islands(self._method.region, self._method.graph)
+
+    def _build(self) -> None:
+        region = self._agreement.applied(self._region) if self._agreement else self._region
+        implementation = pkgutil.resolve_name(METHODS[self._settings.method].implementation)
+        self._method: Method[Any] = implementation(region, self._settings, self._settings.options)
+        self._method.out_of_time = self._late
 
     def save(self) -> bytes:
         journal = [
@@ -111,34 +134,43 @@ class Machine:
         return Step(self._round, outbox, self._iteration)
 
     def _run(self, checkpoint: Checkpoint) -> Talk[Verdict]:
-        method = self._method
-        self._round = checkpoint.round
+        self._round, self._late, self._agreement = (
+            checkpoint.round,
+            checkpoint.out_of_time,
+            checkpoint.agreement,
+        )
+        verdict = checkpoint.verdict
         if checkpoint.method:
-            method.graph = Graph(self._region.name, dict(checkpoint.graph))
-            method.state, method.out_of_time = (
-                rebuilt(checkpoint.method, method.state_type),
-                checkpoint.out_of_time,
-            )
-            verdict = checkpoint.verdict
+            self._build()
+            self._method.graph = Graph(self._region.name, dict(checkpoint.graph))
+            self._method.state = rebuilt(checkpoint.method, self._method.state_type)
         else:
-            yield from self._open(checkpoint.warm)
-            verdict = None
+            yield from self._open(checkpoint.warm, checkpoint.brief or Brief())
             self._mark(verdict)
         while verdict is None:
             before = self._round
-            self._iteration, verdict = yield from method.iterate()
+            self._iteration, verdict = yield from self._method.iterate()
             self._mark(verdict)
             if verdict is None and self._round == before:
                 # A region with no neighbour has nothing to say, but its driver must hear of each iteration.
                 yield {}
+        if verdict.status == "converged" and (agreement := self._agreement) and not agreement.turns:
+            agreement.turns = yield from self._islands.turns(self.dispatch(), agreement.rounds)
+            self._mark(verdict)
         return verdict
 
     def _mark(self, verdict: Verdict | None) -> None:
-        method = self._method
         self._journal = []
-        graph = list(method.graph.neighbours.items())
         self._checkpoint = pack(
-            Checkpoint(self._round, None, graph, method.state, method.out_of_time, verdict, self._layout)
+            Checkpoint(
+                round=self._round,
+                graph=list(self._method.graph.neighbours.items()),
+                method=self._method.state,
+                out_of_time=self._late,
+                verdict=verdict,
+                layout=self._layout,
+                agreement=self._agreement,
+            )
         )
 
     @cached_property
@@ -157,24 +189,20 @@ class Machine:
         limits = np.array([np.isfinite(low), np.isfinite(high), low == high])
         return zlib.crc32(repr((sorted(own), links, list(program.column))).encode() + limits.tobytes())
 
-    def _open(self, warm: WarmStart | None) -> Talk[None]:
-        method, me = self._method, self._region.name
-        ours = {
-            n: handshake.hello(self._region, link, self._settings.on_wire())
-            for n, link in method.links.items()
-        }
-        inbox = yield {n: Payload(hello=hello) for n, hello in ours.items()}
-        for neighbour, hello in ours.items():
-            theirs = inbox[neighbour].hello
-            if theirs is None:
-                raise RunAborted(f"region {neighbour} began the run without a handshake")
-            if fault := handshake.disagreement({me: hello, neighbour: theirs}):
-                raise RunAborted(fault)
-
-        previous = self._fitting_state(warm)
+    def _open(self, warm: WarmStart | None, brief: Brief) -> Talk[None]:
+        region = self._region
+        if region.named:
+            hellos = yield from handshake.greet(region, self._settings.on_wire(), brief)
+            graph, self._agreement = yield from agree(region, hellos, brief)
+        self._build()
+        method, previous = self._method, self._fitting_state(warm)
         run = warm.run if warm and previous else 0
         offer = method.offer() | {"warm_from": np.array([run], float)}
-        method.graph, offers = yield from discover(me, self._region.neighbours, offer)
+        if region.named:
+            method.graph, offers = graph, (yield from graph.gather(**offer))
+        else:
+            yield from handshake.greet(region, self._settings.on_wire(), brief)
+            method.graph, offers = yield from discover(region.name, region.neighbours, offer)
         all_warm = (offers.column("warm_from") == run).all()
         yield from method.begin(
             offers, method.carried_over(previous, offers) if previous and all_warm else None

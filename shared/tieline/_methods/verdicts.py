@@ -59,21 +59,36 @@ def limit_reached(iterations: int, late: list[str], dispute: str) -> Verdict:
 
 
 def gather_dispute(graph: Graph, boundary: Boundary, gap: Floats) -> Talk[str]:
-    """The ties on which the regions are furthest apart, as a clause. Both ends of a tie report it."""
+    """The ties on which the regions are furthest apart, as a clause. Both ends of a tie report it.
+
+    Regions with one numbering know a tie by its buses. Others know it by its place in its link, and only
+    its own two regions can name it.
+    """
+    names = list(graph.neighbours)
+    own = {n: [tie for tie in boundary.ties if tie.neighbour == n] for n in boundary.slices}
+    keys = [
+        (names.index(n), k) if boundary.named else tie.buses
+        for n, ties in own.items()
+        for k, tie in enumerate(ties)
+    ]
     rows = sorted(
-        ((mva, *tie.buses) for mva, tie in zip(boundary.disputed_mva(gap), boundary.ties, strict=True)),
-        reverse=True,
+        ((mva, *key) for mva, key in zip(boundary.disputed_mva(gap), keys, strict=True)), reverse=True
     )
     parts = yield from graph.gather(dispute=np.array(rows[:_MOST_TIES]))
-    found: dict[tuple[int, int], tuple[float, list[str]]] = {}
+    found: dict[tuple[object, ...], tuple[float, str, list[str]]] = {}
     for region, part in parts.items():
-        for mva, start, end in zip(*(part["dispute"][k::3] for k in range(3)), strict=False):
-            regions = found.setdefault((int(start), int(end)), (float(mva), []))[1]
-            regions += [region] * (region not in regions)
-    worst = sorted(found.items(), key=lambda item: -item[1][0])[:_MOST_TIES]
+        for mva, a, b in zip(*(part["dispute"][k::3].tolist() for k in range(3)), strict=False):
+            if boundary.named:
+                pair = sorted((region, names[int(a)]))
+                mine = own[pair[pair[0] == graph.me]][int(b)] if graph.me in pair else None
+                found.setdefault((*pair, b), (mva, f"tie {mine.name}" if mine else "a tie", pair))
+            else:
+                regions = found.setdefault((a, b), (mva, f"the tie from bus {a:.0f} to bus {b:.0f}", []))[2]
+                regions += [region] * (region not in regions)
+    worst = sorted(found.values(), key=lambda item: -item[0])[:_MOST_TIES]
     ties = [
-        f"{mva:.3g} MVA on the tie from bus {start} to bus {end} ({_named(regions)})"
-        for (start, end), (mva, regions) in worst
-        if mva >= worst[0][1][0] / 100
+        f"{mva:.3g} MVA on {tie} ({_named(regions)})"
+        for mva, tie, regions in worst
+        if mva >= worst[0][0] / 100
     ]
     return f"; the regions disagree by {', '.join(ties)}" if ties else ""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from tieline._core.wording import natural
 from tieline._equipment.line import Flow, Line
 from tieline._equipment.registry import DIRECT_FIRST, each
 from tieline._results.result import ResultFile
@@ -77,13 +78,8 @@ def balances(result: ResultFile) -> list[Balance]:
             import_value_per_hour=sum((-p * price for p, price in ends[region] if p < 0), 0.0),
             export_value_per_hour=sum((p * price for p, price in ends[region] if p > 0), 0.0),
         )
-        for region, own in sorted(prices.items(), key=lambda item: _numbers_in_order(item[0]))
+        for region, own in sorted(prices.items(), key=lambda item: natural(item[0]))
     ]
-
-
-def _numbers_in_order(name: str) -> tuple[str, int, str]:
-    """Puts R2 before R10."""
-    return name.rstrip("0123456789"), len(name), name
 
 
 def flows(result: ResultFile) -> Iterator[tuple[Line[Any, Any], int, Flow]]:

@@ -20,11 +20,13 @@ class Tie(NamedTuple):
     buses: tuple[int, ...]
     admittance: float
     ends: tuple[list[int], ...]
+    neighbour: str
+    name: str
 
 
 class Boundary:
     def __init__(self, region: Region, links: dict[str, Link], program: Program) -> None:
-        self.base_mva = region.base_mva
+        self.base_mva, self.named = region.base_mva, region.named
         self.variables: list[Shared] = []
         self.slices: dict[str, slice] = {}
         self.ties: list[Tie] = []
@@ -32,10 +34,16 @@ class Boundary:
             at = {shared.key: len(self.variables) + k for k, shared in enumerate(link.variables)}
             self.slices[neighbour] = slice(len(self.variables), len(self.variables) + len(at))
             self.variables += link.variables
-            for kind, row in link.ties:
+            for (kind, row), name in zip(link.ties, link.names, strict=True):
                 admittance, ends = kind.coupling(row, self.base_mva)
                 self.ties.append(
-                    Tie(kind.buses(row), admittance, tuple([at[key] for key in end] for end in ends))
+                    Tie(
+                        kind.buses(row),
+                        admittance,
+                        tuple([at[key] for key in end] for end in ends),
+                        neighbour,
+                        name,
+                    )
                 )
         self.size = len(self.variables)
         self.columns = program.columns(shared.key for shared in self.variables)

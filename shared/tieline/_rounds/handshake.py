@@ -1,58 +1,80 @@
 """Round 0: both ends of a link must describe it, and the run, alike."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
-from tieline._equipment.bus import BUS
-from tieline._equipment.kind import Equipment
-from tieline._grid.links import Link
+from tieline._equipment.bus import BUS, Bus
+from tieline._grid.agreement import Difference, in_words, public_ties, unlike, unlike_ties
+from tieline._grid.links import Link, links_of
 from tieline._grid.region import Region
-from tieline._wire.payload import PROTOCOL_VERSION, Hello, Scalar
+from tieline._rounds.gather import Talk
+from tieline._rounds.step import Brief, RunAborted
+from tieline._wire.payload import PROTOCOL_VERSION, Hello, Introduction, Payload, Scalar, Terms
 
 
-def hello(region: Region, link: Link, settings: dict[str, Scalar]) -> Hello:
-    """Of the grid it holds what each kind declares public, and nothing else."""
-    ends = [
-        (BUS, bus) for buses in (region.buses, region.far_buses) for bus in buses if bus.bus in link.buses
-    ]
-    rows: list[tuple[Equipment[Any, Any], Any]] = [*link.ties, *ends]
-    ties = {
-        f"{kind.label} {getattr(row, kind.number)}": row.model_dump(include=kind.public) for kind, row in rows
+def greet(region: Region, settings: dict[str, Scalar], brief: Brief) -> Talk[dict[str, Hello]]:
+    """Returns the neighbours' hellos. One to which no tie is in service is greeted, but need not answer."""
+    terms = Terms(interval=brief.interval, without=tuple(brief.without))
+    own = Introduction(terms=terms, buses={}, publish_flows=brief.publish_flows) if region.named else None
+    links = links_of(region)
+    ours = {
+        name: hello(region, links.get(name, Link(name, [], [], [])), settings, own)
+        for name in region.contacts
     }
-    return Hello(protocol=PROTOCOL_VERSION, base_mva=region.base_mva, settings=settings, ties=ties)
+    inbox = yield {name: Payload(hello=greeting) for name, greeting in ours.items()}
+    hellos = {}
+    for name in filter(inbox.__contains__, ours):
+        if (theirs := inbox[name].hello) is None:
+            raise RunAborted(f"region {name} began the run without a handshake")
+        if fault := disagreement({region.name: ours[name], name: theirs}):
+            raise RunAborted(fault)
+        hellos[name] = theirs
+    return hellos
+
+
+def hello(region: Region, link: Link, settings: dict[str, Scalar], own: Introduction | None = None) -> Hello:
+    """Of the grid it holds what each kind declares public, and nothing else."""
+    ends = [bus for buses in (region.buses, region.far_buses) for bus in buses if bus.bus in link.buses]
+    if own:
+        own = own.model_copy(
+            update={"buses": {b.bus: (b.vm_min, b.vm_max) for b in ends if isinstance(b, Bus)}}
+        )
+        ties = {f"tie {name}": columns for name, columns in public_ties(region, link.neighbour).items()}
+    else:
+        ties = {
+            name: row.model_dump(include=set(kind.public))
+            for name, (kind, row) in zip(link.names, link.ties, strict=True)
+        }
+        ties |= {f"bus {bus.bus}": bus.model_dump(include=set(BUS.public)) for bus in ends}
+    return Hello(
+        protocol=PROTOCOL_VERSION, base_mva=region.base_mva, settings=settings, ties=ties, introduction=own
+    )
 
 
 def disagreement(hellos: Mapping[str, Hello]) -> str | None:
     """What differs between two regions' hellos, in words that do not depend on which of them asks."""
     (first, a), (second, b) = sorted(hellos.items())
-    found = [
-        f"{field} is {ours} in region {first} and {theirs} in region {second}"
-        for field, ours, theirs in _differences(a, b)
-    ]
+    found = in_words(_differences(a, b), first, second)
     if not found:
         return None
     more = f"; and {len(found) - 5} more" if len(found) > 5 else ""
     return f"the handshake failed: {'; '.join(found[:5])}{more}. Make both regions' files agree."
 
 
-def _differences(a: Hello, b: Hello) -> Iterator[tuple[str, Scalar, Scalar]]:
+def _differences(a: Hello, b: Hello) -> Iterator[Difference]:
     if a.protocol != b.protocol:
         yield "the protocol version", a.protocol, b.protocol
-        return
-    if a.base_mva != b.base_mva:
-        yield "base_mva", a.base_mva, b.base_mva
-    yield from _unlike("", a.settings, b.settings, "at its default")
-    for tie in sorted(a.ties.keys() | b.ties.keys()):
-        if tie in a.ties and tie in b.ties:
-            yield from _unlike(f"{tie}: ", a.ties[tie], b.ties[tie])
-        else:
-            yield tie, *(("present", "missing") if tie in a.ties else ("missing", "present"))
+    elif bool(a.introduction) != bool(b.introduction):
+        yield "the region file's format_version", 1 + bool(a.introduction), 1 + bool(b.introduction)
+    elif a.introduction and not any(tie.get("status") for tie in (*a.ties.values(), *b.ties.values())):
+        return  # with no tie in service, the two run apart
+    else:
+        yield from unlike("", {"base_mva": a.base_mva}, {"base_mva": b.base_mva})
+        yield from unlike("", a.settings, b.settings, "at its default")
+        if a.introduction and b.introduction:
+            yield from unlike("", _asked(a.introduction.terms), _asked(b.introduction.terms), "not given")
+        yield from unlike_ties(a.ties, b.ties)
 
 
-def _unlike(
-    prefix: str, a: Mapping[str, Scalar], b: Mapping[str, Scalar], absent: str = "missing"
-) -> Iterator[tuple[str, Scalar, Scalar]]:
-    # Exactly: both ends derive the link's penalty from these numbers, and must get the same bits.
-    for field in sorted(a.keys() | b.keys()):
-        if a.get(field) != b.get(field):
-            yield prefix + field, a.get(field, absent), b.get(field, absent)
+def _asked(terms: Terms) -> dict[str, Scalar]:
+    asked = {"--interval": terms.interval, "--without": ", ".join(sorted(terms.without))}
+    return {option: value for option, value in asked.items() if value}

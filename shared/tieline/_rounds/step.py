@@ -1,5 +1,6 @@
 """What passes between a machine and whatever drives it. Importing this loads no solver."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,6 +21,16 @@ class Step:
     outbox: dict[str, Payload]
     iteration: Iteration | None = None
     verdict: Verdict | None = None
+
+
+class Brief(NamedTuple):
+    """What an agent knows of a run beyond its grid and settings."""
+
+    interval: str | None = None
+    without: Sequence[str] = ()
+    contacts: Sequence[str] = ()  # of the region, the absent included
+    publish_flows: bool = False
+    asked: bool = False  # its own operator started the run
 
 
 class WarmStart(NamedTuple):

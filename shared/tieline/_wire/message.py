@@ -15,6 +15,9 @@ class Abort(Record):
 
     status: Literal["failed", "cancelled"]
     message: str = Field(max_length=LONGEST_CAUSE)
+    open_run: int | None = Field(
+        None, ge=1, le=2**53, description="The run was behind a region that is open for this one"
+    )
 
 
 class Message(Payload):
@@ -31,8 +34,8 @@ class Message(Payload):
         return cls.model_construct(**dict(payload), run=run, round=round, sender=sender, receiver=receiver)
 
     def encode(self) -> bytes:
-        empty = {name for name, value in self if value is None or value == {}}
-        return self.model_dump_json(exclude=empty).encode()
+        # Release 411819a refuses a field that it does not know, even an empty one.
+        return self.model_dump_json(exclude_defaults=True).encode()
 
 
 class Receipt(BaseModel):

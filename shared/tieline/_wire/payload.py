@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema
 
 from tieline._core.arrays import Floats
+from tieline._core.limits import MAX_NAME
 from tieline._core.records import Record
 
 PROTOCOL_VERSION = 1
@@ -56,6 +57,26 @@ Vector = Annotated[
 Scalar = bool | int | float | str | None
 
 
+Label = Annotated[str, Field(min_length=1, max_length=MAX_NAME, pattern=r"^[^\p{Cc}\p{Zl}\p{Zp}]*$")]
+
+
+class Terms(Record):
+    """What the operator who starts a run asks of it. Each region passes them on."""
+
+    interval: Label | None = Field(None, description="A label for the run, which every centre sees")
+    without: tuple[Label, ...] = Field((), max_length=100, description="Absent centres, whose ties are held")
+
+
+class Introduction(Record):
+    """What a region that has its own numbering adds to its hello."""
+
+    terms: Terms
+    buses: dict[int, tuple[float, float | None]] = Field(
+        description="Voltage limits at its ends of the AC ties"
+    )
+    publish_flows: bool = False
+
+
 class Hello(Record):
     """Round 0: what both ends of a link must describe alike."""
 
@@ -63,6 +84,7 @@ class Hello(Record):
     base_mva: float
     settings: dict[str, Scalar]
     ties: dict[str, dict[str, Scalar]]
+    introduction: Introduction | None = None
 
 
 class Payload(Record):

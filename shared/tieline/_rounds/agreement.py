@@ -1,0 +1,53 @@
+"""What regions with their own numberings settle before they can build their models."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from tieline._core.wording import listed
+from tieline._grid.region import Region
+from tieline._grid.ties import named_ties
+from tieline._rounds.gather import Graph, Talk, discover
+from tieline._rounds.islands import Islands
+from tieline._rounds.step import Brief, RunAborted
+from tieline._wire.payload import Hello
+
+
+@dataclass
+class Agreement:
+    """What a region with its own numbering learns as a run opens, and as it converges."""
+
+    limits: list[tuple[int, float, float | None]]  # of the far buses
+    references: list[tuple[int, float]]
+    rounds: int  # in which word from a reference reaches its whole island
+    turns: list[tuple[int, float]] | None = None
+
+    def applied(self, region: Region) -> Region:
+        limits, references = {bus: rest for bus, *rest in self.limits}, dict(self.references)
+        far = [
+            b.model_copy(update=dict(zip(("vm_min", "vm_max"), limits.get(b.bus, ()), strict=False)))
+            for b in region.far_buses
+        ]
+        own = [b.model_copy(update={"reference_degree": references.get(b.bus)}) for b in region.buses]
+        return region.model_copy(update={"buses": tuple(own), "far_buses": tuple(far)})
+
+
+def agree(region: Region, hellos: Mapping[str, Hello], brief: Brief) -> Talk[tuple[Graph, Agreement]]:
+    limits = []
+    for tie, kind, row, end in named_ties(region):
+        if row is not None and not kind.direct:
+            theirs = hellos[tie.region].introduction
+            if theirs is None or tie.far_bus not in theirs.buses:
+                raise RunAborted(f"region {tie.region} gave no voltage limits for its end of tie {tie.name}")
+            limits.append((kind.buses(row)[1 - end], *theirs.buses[tie.far_bus]))
+    graph, _ = yield from discover(region.name, region.neighbours, {})
+    if brief.without:
+        parts = yield from graph.gather(
+            absent=[brief.asked, *(name in brief.contacts for name in brief.without)]
+        )
+        asked, *known = parts.total("absent")
+        if asked and (
+            unknown := [name for name, count in zip(brief.without, known, strict=True) if not count]
+        ):
+            raise RunAborted(f"--without {listed(unknown)}: no region in this run has a tie to it")
+    references, rounds = yield from Islands(region, graph).elect()
+    return graph, Agreement(limits, list(references.items()), rounds)

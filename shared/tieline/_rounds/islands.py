@@ -1,0 +1,90 @@
+"""Centres agree on one reference bus for each AC island, and turn their angles to it.
+
+A piece is a part of an island within one region. A label spreads from piece to piece over the AC ties, and
+the least wins. Only neighbours talk, and no bus's number is sent.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from tieline._core.graph import roots
+from tieline._grid.dispatch import Dispatch
+from tieline._grid.links import links_of
+from tieline._grid.region import Region
+from tieline._rounds.gather import Graph, Talk
+
+_Labels = dict[int, tuple[float, float]]  # by piece: a label, and the degrees that come with it
+
+
+class Islands:
+    def __init__(self, region: Region, graph: Graph) -> None:
+        self._region, self._graph = region, graph
+        own = {bus.bus for bus in region.buses}
+        inner = [(b.from_bus, b.to_bus) for b in region.branches if b.from_bus in own and b.to_bus in own]
+        # A piece goes by its reference bus, if it has one.
+        self._piece = roots([*region.references, *(bus.bus for bus in region.buses)], inner)
+        self._ends = {
+            neighbour: [
+                self._piece[bus]
+                for kind, tie in link.ties
+                if not kind.direct
+                for bus in kind.buses(tie)
+                if bus in own
+            ]
+            for neighbour, link in links_of(region).items()
+        }
+
+    def elect(self) -> Talk[tuple[dict[int, float], int]]:
+        """This region's reference buses with their angles, and the rounds that a label needs to reach all.
+
+        A bus that its centre marked as a reference comes first, then the region whose name sorts first.
+        """
+        graph, marked = self._graph, self._region.references
+        tied = sorted({piece for ends in self._ends.values() for piece in ends})
+        rank = list(graph.neighbours).index(graph.me)
+        labels = own = {
+            piece: ((piece not in marked) * 2.0**48 + rank * 2.0**24 + k, 0.0) for k, piece in enumerate(tied)
+        }
+        rounds, moving = 0, graph.diameter > 0
+        while moving:
+            before = yield from self._spread(labels, graph.diameter)
+            labels = yield from self._spread(before, 1)
+            rounds += graph.diameter + 1
+            moving = bool((yield from graph.gather(unsettled=labels != before)).total("unsettled")[0])
+        elected = [
+            piece for piece in dict.fromkeys(self._piece.values()) if labels.get(piece) == own.get(piece)
+        ]
+        return {bus: marked.get(bus, 0.0) for bus in elected}, max(rounds - 1, 0)
+
+    def turns(self, dispatch: Dispatch, rounds: int) -> Talk[list[tuple[int, float]]]:
+        """By how many degrees each piece must turn."""
+        angle = {bus.bus: bus.va_degree for bus in dispatch.buses}
+        labels = dict.fromkeys(self._piece.values(), (1.0, 0.0))
+        labels |= {bus: (0.0, wanted - angle[bus]) for bus, wanted in self._region.references.items()}
+        labels = yield from self._spread(labels, rounds)
+        return [(piece, degrees) for piece, (_, degrees) in labels.items()]
+
+    def turned(self, dispatch: Dispatch, turns: Mapping[int, float]) -> Dispatch:
+        buses = [
+            bus.model_copy(
+                update={"va_degree": math.remainder(bus.va_degree + turns[self._piece[bus.bus]], 360)}
+            )
+            for bus in dispatch.buses
+        ]
+        return dispatch.model_copy(update={"buses": buses})
+
+    def _spread(self, labels: _Labels, rounds: int) -> Talk[_Labels]:
+        labels = dict(labels)
+        for _ in range(rounds):
+            ours = {
+                n: {"reference": np.ravel([labels[piece] for piece in ends])}
+                for n, ends in self._ends.items()
+            }
+            for neighbour, theirs in (yield from self._graph.exchange(ours)).items():
+                for piece, (label, degrees) in zip(
+                    self._ends[neighbour], theirs["reference"].reshape(-1, 2).tolist(), strict=True
+                ):
+                    labels[piece] = min(labels[piece], (label, degrees))
+        return labels
