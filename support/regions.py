@@ -48,7 +48,7 @@ def chain(names="ABC"):
 
 def essence(result):
     """All of a region's result that no clock decides."""
-    return result.model_dump(exclude={"run", "round_seconds", "wall_seconds"})
+    return result.model_dump(exclude={"run", "round_seconds", "wall_seconds", "started_at", "notes", "grid"})
 
 
 @cache

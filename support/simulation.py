@@ -22,10 +22,10 @@ RUNS = 2
 
 
 @cache
-def _step(region, settings, state, inbox):
+def _step(region, settings, brief, state, inbox):
     """Always from the saved bytes, so the comparison with memory tests every state's restoration too."""
     if state is None:
-        machine = Machine(region, settings)
+        machine = Machine(region, settings, None, brief)
         step = machine.start()
     else:
         machine = Machine.restore(region, settings, state)
@@ -38,8 +38,8 @@ def _step(region, settings, state, inbox):
 class RememberedMachine:
     """The real machine, with each step remembered by its state and inbox."""
 
-    def __init__(self, region, settings, warm=None, state=None):
-        self._step, self._state, self._dispatch = partial(_step, region, settings), state, None
+    def __init__(self, region, settings, warm=None, brief=None, state=None):
+        self._step, self._state, self._dispatch = partial(_step, region, settings, brief), state, None
 
     @classmethod
     def restore(cls, region, settings, state):
@@ -166,7 +166,7 @@ class Schedule:
         except Killed:
             seat.store.fuse = None
             seat.restart()
-        assert len(seat.node.mailbox.letters) <= 3 * len(seat.node.neighbours), "the mailbox overflows"
+        assert len(seat.node.mailbox.letters) <= 3 * len(seat.node.grid.contacts), "the mailbox overflows"
 
     def _work(self, seat):
         node = seat.node
@@ -179,7 +179,7 @@ class Schedule:
             seat.work()
 
     def _transmit(self, seat):
-        if letter := seat.node.outgoing(self.random.choice(seat.node.neighbours)):
+        if letter := seat.node.outgoing(self.random.choice(seat.node.grid.contacts)):
             self.network.append((self.seats[letter.peer], partial(self._arrive, seat, seat.node, letter)))
 
     def _arrive(self, sender, node, letter):

@@ -17,7 +17,7 @@ from tieline._methods.registry import METHODS
 from tieline._methods.settings import Settings
 from tieline._methods.spec import Options
 from tieline._rounds.handshake import disagreement, hello
-from tieline_agent.run import TRANSITIONS, Phase, Run
+from tieline._site.run import TRANSITIONS, Phase, Run
 
 ROOT = Path(__file__).parents[1]
 WITH_A_SHUNT = """

@@ -152,7 +152,7 @@ def test_endless_headers_are_cut_off(agents):
 def test_every_route_checks_its_token(agents, stranger):
     tokens = {name: read_token(agents.config(name).operator_token_file) for name in "AB"}
     open_to = {None: set(), tokens["A"]: set(), tokens["B"][:-1]: set()}
-    open_to[VIEWER] = {"/v1/status", "/v1/runs/{run}/history", "/metrics"}
+    open_to[VIEWER] = {"/v1/status", "/v1/history", "/v1/runs/{run}/history", "/metrics"}
     paths = stranger.get("/openapi.json").json()["paths"]
     for token, expected in open_to.items():
         headers = {"authorization": f"Bearer {token}"} if token else {}

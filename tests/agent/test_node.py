@@ -6,6 +6,7 @@ from support.regions import chain
 from support.simulation import Seat
 from tieline._methods.machine import Machine
 from tieline._methods.settings import Settings
+from tieline._site.records import query_sent
 from tieline._wire.message import Message
 from tieline_agent.admission import Refused
 from tieline_agent.sender import pause_after
@@ -30,7 +31,7 @@ class Wire:
             if name in self.down:
                 continue
             busy |= seat.work()
-            for peer in seat.node.neighbours:
+            for peer in seat.node.grid.contacts:
                 if peer in self.down:
                     seat.node.problems[peer] = "it cannot be reached"
                 elif letter := seat.node.outgoing(peer):
@@ -208,7 +209,7 @@ def test_over_100_runs_the_store_stops_growing_and_forgets_nothing_that_was_sent
         wire.run()
         pages.append(store._one("PRAGMA page_count"))
     assert pages[-1] <= pages[19] + 1
-    sent = store.all_sent()
+    sent = store.query(query_sent)
     assert list(sent.iterations) == [96, 97, 98, 99, 100]
     assert sum(record.traffic.messages for record in sent.records) == 100 * wire["B"].traffic.messages
     assert store.result(95) is None

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import ssl
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,11 +13,10 @@ from typing import TypeVar
 from pydantic import ValidationError
 
 from tieline._core.errors import InputError
-from tieline._formats.region_file import read_region
-from tieline._site.config import read_config
-from tieline._wire.keys import parse_public_key, read_signing_key, read_token
+from tieline._site.config import AgentConfig, load_certificate
+from tieline._site.run import Phase
+from tieline_agent.folder import Folder
 from tieline_agent.node import Node
-from tieline_agent.run import Phase
 from tieline_agent.sender import Sender
 from tieline_agent.solver import Solver, SolverLost
 from tieline_agent.spawn import Worker
@@ -30,21 +30,8 @@ T = TypeVar("T")
 
 class Agent:
     def __init__(self, config_path: Path, worker: Worker | None = None) -> None:
-        config = self.config = read_config(config_path)
-        region = read_region(config.region_file)
-        wanted, given = set(region.neighbours), set(config.neighbours)
-        problems = [
-            f"neighbours: region {name} shares a tie, but has no entry" for name in sorted(wanted - given)
-        ]
-        problems += [f"neighbours.{name}: shares no tie with this region" for name in sorted(given - wanted)]
-        if config.settings.method == "central":
-            problems.append("settings.method: central is not run by agents; use `tieline solve`")
-        if problems:
-            raise InputError(*(f"{config_path}: {problem}" for problem in problems))
-        key = read_signing_key(config.signing_key_file)
-        self.public_keys = {name: parse_public_key(n.public_key) for name, n in config.neighbours.items()}
-        self.operator_token = read_token(config.operator_token_file)
-        self.viewer_token = read_token(config.viewer_token_file) if config.viewer_token_file else None
+        self._path, self.folder = config_path, Folder(config_path)
+        config, region = self.folder.config, self.folder.region
         store = Store(config.store, region.name)
         try:
             self.node = Node(region, config, store, time.time)
@@ -53,11 +40,50 @@ class Agent:
         except ValidationError:
             raise store.unusable("one of its records is damaged") from None
         self.solver = Solver(worker, config.solver_timeout)
-        self.senders = {
-            name: Sender(name, neighbour, self.node, key, self.changed)
-            for name, neighbour in config.neighbours.items()
-        }
+        self.senders: dict[str, Sender] = {}
+        self.tls: ssl.SSLContext | None = None  # of the listener
+        self._sending: list[asyncio.Task[None]] = []
+        self._tasks: asyncio.TaskGroup | None = None
         self._wake = asyncio.Event()
+
+    @property
+    def config(self) -> AgentConfig:
+        return self.folder.config
+
+    def refresh(self) -> None:
+        """Takes in new data, cards and keys. Where it listens, and its store, change only at a restart."""
+        if not self.folder.changed():
+            return
+        try:
+            folder = Folder(self._path)
+            if folder.region.name != self.node.name:
+                raise InputError(f"{folder.config.region_file}: is of region {folder.region.name}")
+            if self.tls and folder.config.tls:
+                load_certificate(self.tls, folder.config.tls)
+            self.node.take_file(folder.region)
+        except InputError as error:
+            self.node.complaint = "its folder has changed and cannot be used; see its log"
+            log.error("the folder cannot be used, so its earlier content still is: %s", error)
+        except StoreError:
+            self.folder.look_again()
+        else:
+            self.folder, self.node.config, self.node.complaint = folder, folder.config, None
+            self._connect()
+
+    def _connect(self) -> None:
+        node, folder = self.node, self.folder
+        for task in self._sending:
+            task.cancel()
+        node.strangers.clear()
+        node.problems.clear()
+        for name in set(node.ledger.grid.contacts) - set(folder.config.neighbours):
+            node.problems[name] = (
+                f"region {node.name} has no card of it yet; give that to `tieline site join`"
+            )
+        self.senders = {name: Sender(name, folder, node, self.changed) for name in folder.config.neighbours}
+        self._sending = (
+            [self._tasks.create_task(s.run()) for s in self.senders.values()] if self._tasks else []
+        )
 
     def changed(self) -> None:
         """Call after any event of the node."""
@@ -67,10 +93,12 @@ class Agent:
 
     async def run(self) -> None:
         try:
-            async with asyncio.TaskGroup() as tasks:
-                for work in (self._solve(), self._keep_time(), *(c.run() for c in self.senders.values())):
-                    tasks.create_task(work)
+            async with asyncio.TaskGroup() as self._tasks:
+                self._connect()
+                self._tasks.create_task(self._solve())
+                self._tasks.create_task(self._keep_time())
         finally:
+            self._tasks = None
             self.solver.close()
 
     async def closed(self) -> None:
@@ -110,6 +138,7 @@ class Agent:
         node, solver = self.node, self.solver
         while True:
             await asyncio.sleep(_TICK_SECONDS)
+            self.refresh()
             with suppress(StoreError):
                 node.check_deadline()
             job = solver.job

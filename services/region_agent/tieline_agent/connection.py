@@ -6,6 +6,7 @@ and sends while the event loop goes on.
 
 import asyncio
 import queue
+import ssl
 import threading
 from collections.abc import Mapping
 from concurrent.futures import Future
@@ -14,9 +15,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import httpx
-
-from tieline._site.config import Neighbour
-from tieline._wire.tls import client_context
 
 _TIMEOUT = httpx.Timeout(10.0, connect=5.0).as_dict()
 _LONGEST_ANSWER = 1 << 16
@@ -37,10 +35,10 @@ class Answer(NamedTuple):
 
 
 class Connection:
-    def __init__(self, neighbour: Neighbour) -> None:
-        self._url = neighbour.url
+    def __init__(self, url: str, context: ssl.SSLContext) -> None:
+        self._url = url
         self._transport = httpx.HTTPTransport(
-            verify=client_context(neighbour.url, neighbour.certificate),
+            verify=context,
             limits=httpx.Limits(keepalive_expiry=60),
             trust_env=False,
         )

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal
 from tieline._grid.dispatch import Dispatch
 from tieline._grid.region import Region
 from tieline._methods.settings import Settings
-from tieline._rounds.step import RunAborted, Verdict, WarmStart
+from tieline._rounds.step import Brief, RunAborted, Verdict, WarmStart
 from tieline._wire.message import Message
 from tieline._wire.progress import Iteration
 
@@ -25,6 +25,7 @@ class Setup:
     settings: Settings
     warm: WarmStart | None = None
     state: bytes | None = None
+    brief: Brief | None = None
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class Stepper:
         if setup := job.setup:
             self._machine = None  # should the new one fail, the old one must not report for it
             if setup.state is None:
-                self._machine = self._type(setup.region, setup.settings, setup.warm)
+                self._machine = self._type(setup.region, setup.settings, setup.warm, setup.brief)
             else:
                 self._machine = self._type.restore(setup.region, setup.settings, setup.state)
         if (machine := self._machine) is None:

@@ -9,59 +9,60 @@ import logging
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 
+from tieline._core.errors import InputError
 from tieline._grid.dispatch import Dispatch
 from tieline._grid.links import links_of
 from tieline._grid.region import Region
+from tieline._grid.ties import tie_results
 from tieline._results.part import RegionResult
-from tieline._rounds.step import Verdict, WarmStart
+from tieline._rounds.step import Brief, Verdict, WarmStart
 from tieline._site.config import AgentConfig
+from tieline._site.run import Phase, Run
 from tieline._wire.message import LONGEST_CAUSE, Abort, Message, Over, Refusal
+from tieline._wire.payload import Introduction, Terms
 from tieline._wire.progress import Traffic
 from tieline._wire.sent import SentRecord
 from tieline_agent.admission import Refused, check_payload
 from tieline_agent.jobs import Job, Outcome, Setup
+from tieline_agent.ledger import Ledger
 from tieline_agent.mailbox import ABORT, Mailbox, Outbox
-from tieline_agent.run import Phase, Run
 from tieline_agent.store import Letter, Store, StoreError
 
-_SOLVER_TRIES = 3
+_SOLVER_TRIES = _ATTEMPTS = 3
 _FARTHEST_RUN = 10**9  # so that no neighbour can use up the run numbers
+_COURTESY_SECONDS = 10.0  # for the hello of a neighbour to which no tie is in service
 log = logging.getLogger("tieline")
 
 
 class Node:
     def __init__(self, region: Region, config: AgentConfig, store: Store, clock: Callable[[], float]) -> None:
-        self.name, self.neighbours = region.name, region.neighbours
+        self.name = region.name
         self.config, self.store, self.clock = config, store, clock
         self.fault: str | None = None  # why the store last failed, until it works again
         self.problems: dict[str, str] = {}  # why the latest request to a neighbour failed
+        self.complaint: str | None = None  # of its folder
+        self.strangers: dict[str, str] = {}  # why the latest message in a neighbour's name was turned away
         self.waiting_since = clock()
         self._held: int | None = None  # the run whose machine the solver holds
         self._crashes = 0
         self._left: dict[str, str] = {}  # the neighbours that will send no more in this run, and why
-        # The newer of the region file and the operator's last upload is the grid of the next run.
-        if store.get("file_digest") != region.digest:
-            with store.transaction():
-                store.put("file_digest", region.digest)
-                store.put("grid", region.model_dump_json())
+        Ledger.open(store, region)
         self._load()
-        if self.active and self.grid.neighbours != self.neighbours:
-            with self._event():
-                self._abort(Verdict("failed", f"region {self.name} was restarted with other neighbours"))
+        self.take_file(region)
 
     def _load(self) -> None:
         store = self.store
         self._loaded = False
         self.run = store.latest_run() or Run(settings=self.config.settings)
-        self.next_grid = Region.model_validate_json(store.get("grid"))
-        self._use(Region.model_validate_json(store.get("run_grid")) if self.run.number else self.next_grid)
+        self.ledger = Ledger(store, self.clock)
+        self._use(Region.model_validate_json(store.get("run_grid")) if self.run.number else self.ledger.grid)
         self.mailbox, self.outbox = Mailbox(store), Outbox(store)
         self.seconds, self.history = store.steps()
         self.sent = store.sent(self.run.number)
         self._loaded = True
 
     def _use(self, grid: Region) -> None:
-        self.grid = grid
+        self.grid, self._neighbours, self._contacts = grid, grid.neighbours, grid.contacts
         self._link_sizes = {name: len(link.variables) for name, link in links_of(grid).items()}
 
     @contextmanager
@@ -99,7 +100,12 @@ class Node:
         if not self.active:
             return []
         arrived = self.mailbox.of(self.run.number, self.run.round)
-        return [name for name in self.neighbours if name not in arrived]
+        awaited = self._neighbours
+        if self.run.phase is Phase.GREETING and self.clock() - self.waiting_since < _COURTESY_SECONDS:
+            awaited = [
+                n for n in self._contacts if n in awaited or not (n in self.problems or n in self._left)
+            ]
+        return [name for name in awaited if name not in arrived]
 
     @property
     def traffic(self) -> Traffic:
@@ -112,27 +118,42 @@ class Node:
 
     # The operator
 
-    def start(self, *, warm: bool = True) -> bool:
+    def start(self, *, warm: bool = True, terms: Terms | None = None) -> bool:
         """False if a run is under way. Regions that start at once pick the same number, so the same run."""
+        terms = terms or Terms()
+        if terms != Terms() and not self.ledger.grid.named:
+            raise Refused(
+                422, "interval and without need a region file of format 2, as `tieline site` writes"
+            )
+        if self.name in terms.without:
+            raise Refused(422, f"without: {self.name} is this region")
         with self._event():
             if started := self.at_rest:
-                self._begin(max(self.run.number + 1, self.store.get("open_run") or 0), warm)
+                try:
+                    self.ledger.prepare(terms)
+                except InputError as error:
+                    raise Refused(422, str(error)) from None
+                self._begin(max(self.run.number + 1, self.store.get("open_run") or 0), warm, terms, attempt=1)
         return started
 
     def cancel(self) -> None:
         with self._event():
             self._abort(Verdict("cancelled", f"cancelled by the operator of region {self.name}"))
 
+    def take_file(self, region: Region) -> None:
+        with self._event():
+            self.ledger.take_file(region)
+            if not region.named and region.neighbours != self._neighbours:
+                self._abort(Verdict("failed", f"region {self.name} was restarted with other neighbours"))
+            if self.run.phase is Phase.IDLE:
+                self._use(self.ledger.grid)
+
     def put_grid(self, grid: Region) -> None:
-        for field, ours, given in (
-            ("name", self.name, grid.name),
-            ("neighbours", self.neighbours, grid.neighbours),
-        ):
-            if given != ours:
+        for field in ("name", "format_version", *["neighbours"] * (not grid.named)):
+            if (given := getattr(grid, field)) != (ours := getattr(self.ledger.grid, field)):
                 raise Refused(422, f"{field} is {given!r}, but this agent is configured for {ours!r}")
         with self._event():
-            self.store.put("grid", grid.model_dump_json())
-            self.next_grid = grid
+            self.ledger.take(grid)
 
     # Messages in
 
@@ -157,12 +178,17 @@ class Node:
                 f"run {message.run} is over in region {self.name}, whose latest is run {run.number}: {how}"
             )
             raise Refused(409, detail, Over(open_run=run.number + (not self.active), undelivered=undelivered))
+        current = message.run == run.number
+        if current and sender in run.terms.without:
+            over = Over(open_run=run.number + 1, undelivered=False)
+            raise Refused(409, f"run {run.number} is being solved without region {sender}", over)
+        if sender not in (self._contacts if current else self.ledger.grid.contacts):
+            raise Refused(409, f"region {self.name} has no tie to region {sender} in its table")
         if any(old.peer == sender and old.run > message.run for old in self.mailbox.letters):
             if message.run > run.number:
                 raise Refused(409, f"region {sender} has opened a later run than run {message.run}")
         elif message.run > run.number + _FARTHEST_RUN:
             raise Refused(409, f"run {message.run} is too far ahead of run {run.number}")
-        current = message.run == run.number
         if not message.abort and message.round > (
             farthest := run.round + 1 if current and run.phase is not Phase.BUILDING else 0
         ):
@@ -190,13 +216,18 @@ class Node:
         with self._event():
             self.outbox.drop(lambda old: old[:3] == letter[:3])
             if (over := refusal.over) and 1 < over.open_run - self.run.number <= _FARTHEST_RUN:
-                # Only a region that has lost its store is this far behind.
+                # This region was absent, or is new, or has lost its store.
                 self.store.put("open_run", max(over.open_run, self.store.get("open_run") or 0))
             if letter.run != self.run.number:
                 return
-            if over is None:
+            ahead = over and self.grid.named and self.run.phase is Phase.GREETING
+            if letter.peer not in self._neighbours:
+                self._left[letter.peer] = refusal.detail
+            elif over is None:
                 cause = f"region {letter.peer} refused a message from region {self.name}: {refusal.detail}"
                 self._abort(Verdict("failed", cause))
+            elif ahead and over.undelivered < over.open_run - self.run.number <= _FARTHEST_RUN:
+                self._abort(Verdict("failed", refusal.detail), open_run=over.open_run)
             elif not over.undelivered:
                 self._left[letter.peer] = refusal.detail
 
@@ -217,8 +248,16 @@ class Node:
         if run.phase is Phase.BUILDING:
             warm_run = store.get("warm_run") if run.warm else None
             warm = WarmStart(warm_run, store.get("warm_state")) if warm_run else None
+            contacts = (*self._contacts, *(n for n in self.ledger.grid.contacts if n in run.terms.without))
+            brief = Brief(
+                run.terms.interval, run.terms.without, contacts, self.config.publish_flows, run.attempt > 0
+            )
             return Job(
-                "start", run.number, self.name, Setup(self.grid, run.settings, warm), save=store.durable
+                "start",
+                run.number,
+                self.name,
+                Setup(self.grid, run.settings, warm, brief=brief),
+                save=store.durable,
             )
         setup = None if self._held == run.number else Setup(self.grid, run.settings, state=store.get("state"))
         if run.phase is Phase.STOPPING:
@@ -252,7 +291,20 @@ class Node:
                 if self.run.can("close") and (retry or not recoverable or job.action == "report"):
                     self._close(None)
 
+    def _introductions(self, run: int) -> dict[str, Introduction]:
+        hellos = {
+            name: Message.model_validate_json(body).hello for name, body in self.mailbox.of(run, 0).items()
+        }
+        return {
+            name: hello.introduction for name, hello in sorted(hellos.items()) if hello and hello.introduction
+        }
+
     def _step(self, outcome: Outcome) -> None:
+        if self.run.phase is Phase.GREETING and self.config.publish_flows:
+            willing = [
+                name for name, theirs in self._introductions(self.run.number).items() if theirs.publish_flows
+            ]
+            self.run = self.run.model_copy(update={"publishing": willing})
         self.mailbox.drop(lambda old: old.run == self.run.number and 0 <= old.round < outcome.round)
         self.seconds.append(outcome.seconds)
         if outcome.iteration:
@@ -280,7 +332,8 @@ class Node:
         """A neighbour that answers is probably waiting for a third region. It gets twice as long, so that
         the region next to the real cause is the one to name it."""
         waited, limit = self.clock() - self.waiting_since, self.config.neighbour_timeout
-        late = [name for name in self.missing if waited > limit * (1 if name in self.problems else 2)]
+        missing = [name for name in self.missing if name in self._neighbours]
+        late = [name for name in missing if waited > limit * (1 if name in self.problems else 2)]
         if late and self.run.phase is not Phase.BUILDING:
             names = ", ".join(
                 f"region {n} ({self.problems.get(n, 'it answers, but sends nothing')})" for n in late
@@ -294,68 +347,103 @@ class Node:
         self.run = run
         self.store.put_run(self.run, len(self.history))
 
-    def _begin(self, number: int, warm: bool) -> None:
-        self.store.make_room(self.config.keep_runs)
-        self.store.put("run_grid", self.next_grid.model_dump_json())
-        self._use(self.next_grid)
+    def _begin(self, number: int, warm: bool, terms: Terms, attempt: int = 0) -> None:
+        self.store.make_room(self.config.keep_runs, self.clock() - self.config.keep_days * 86400)
+        try:
+            (grid, facts), obstacle = self.ledger.prepare(terms), None
+        except InputError as error:
+            grid, facts, obstacle = self.ledger.grid, {}, str(error)
+        self.store.put("run_grid", grid.model_dump_json())
+        self._use(grid)
         previous = self.run.number
-        self.outbox.drop(lambda old: old.run < previous)
-        self.mailbox.drop(lambda old: old.run < number)
+        self.outbox.drop(lambda old: old.run < previous or old.peer not in self._contacts)
+        self.mailbox.drop(lambda old: old.run < number or (old.run == number and old.peer in terms.without))
         self.seconds, self.history, self.sent, self._left = [], [], {}, {}
-        self._save(
-            Run(phase=self.run.phase, settings=self.config.settings).after("begin", number=number, warm=warm)
-        )
+        run = Run(phase=self.run.phase, settings=self.config.settings, warm=warm, terms=terms, **facts)
+        self._save(run.after("begin", number=number, attempt=attempt, begun=self.clock()))
         self._crashes, self.waiting_since = 0, self.clock()
-        log.info("run %d begins", number)
+        log.info("run %d begins%s", number, "".join(f"; {note}" for note in run.notes))
+        if obstacle:
+            self._abort(Verdict("failed", obstacle))
 
     def _settle(self) -> None:
         """Draws the consequences of an event."""
         while True:
             later = {old.peer: old.run for old in self.mailbox.letters if old.run > self.run.number}
             self._end_if_hopeless(later)
-            if not (later and self.at_rest):
+            run, newest = self.run, max(later.values(), default=0)
+            if self.at_rest and run.next_run and run.next_run > newest:
+                self._begin(run.next_run, run.warm, run.terms, run.attempt + 1)
+            elif self.at_rest and later:
+                asked = [theirs.terms for theirs in self._introductions(newest).values()]
+                self._begin(newest, True, asked[0] if asked and self.ledger.grid.named else Terms())
+            else:
                 break
-            self._begin(max(later.values()), warm=True)
         if self.run.phase is Phase.GREETING and self.run.started is None and not self.missing:
             self._save(self.run.model_copy(update={"started": self.clock() - self.seconds[0]}))
 
     def _end_if_hopeless(self, moved_on: Collection[str]) -> None:
         for sender, body in self.mailbox.of(self.run.number, ABORT).items():
             if abort := Message.model_validate_json(body).abort:
-                self._abort(Verdict(abort.status, abort.message), told_by=sender)
+                self._abort(Verdict(abort.status, abort.message), told_by=sender, open_run=abort.open_run)
         for name in self.missing if moved_on or self._left else ():
-            if name in moved_on or name in self._left:
+            if name in self._neighbours and (name in moved_on or name in self._left):
                 cause = self._left.get(name, f"region {name} has moved on to a later run")
                 self._abort(Verdict("failed", cause))
 
-    def _abort(self, verdict: Verdict, told_by: str | None = None) -> None:
+    def _abort(self, verdict: Verdict, told_by: str | None = None, open_run: int | None = None) -> None:
         """Tells the neighbours at once. The run closes when the solver has reported where it stood."""
         if not self.active:
             return
         # A neighbour may have written the cause, and it goes into logs and terminals.
         cause = "".join(c if c.isprintable() else " " for c in verdict.message[:LONGEST_CAUSE])
-        abort = Abort.model_validate({"status": verdict.status, "message": cause})
+        abort = Abort.model_validate({"status": verdict.status, "message": cause, "open_run": open_run})
         built = self.run.phase is not Phase.BUILDING
-        self._save(self.run.after("stop", verdict=Verdict(verdict.status, cause)))
-        for name in self.neighbours:
-            if name != told_by:
+        again = (
+            open_run and 0 < self.run.attempt < _ATTEMPTS and 0 < open_run - self.run.number <= _FARTHEST_RUN
+        )
+        self._save(
+            self.run.after(
+                "stop", verdict=Verdict(verdict.status, cause), next_run=open_run if again else None
+            )
+        )
+        for name in self._neighbours:
+            if name != told_by and name not in self.run.terms.without:
                 address = {"run": self.run.number, "round": self.run.round, "sender": self.name}
                 self._send(ABORT, name, Message(**address, receiver=name, abort=abort).encode())
         if not built:
             self._close(None)
 
     def _close(self, dispatch: Dispatch | None) -> None:
+        assert self.run.verdict
+        dispatch, converged = dispatch or Dispatch(), self.run.verdict.status == "converged"
+        ties = tie_results(self.grid, dispatch, self.run.held)
+        dispatch = dispatch.model_copy(
+            update={"cost": dispatch.cost + sum(tie.cost for tie in ties if tie.held)}
+        )
         run = self.run = self.run.after(
-            "close", wall_seconds=self.wall_seconds, cost=dispatch and dispatch.cost
+            "close",
+            wall_seconds=self.wall_seconds,
+            cost=dispatch.cost if converged else None,
+            flows={tie.name: tie.p_mw for tie in ties if converged and tie.region in self.run.publishing},
         )
         assert run.verdict
+        if converged:
+            self.ledger.converged(run, ties)
         result = RegionResult(
             region=self.name,
             run=run.number,
             method=run.settings.method,
             status=run.verdict.status,
             message=run.verdict.message,
-            dispatch=dispatch or Dispatch(),
+            interval=run.terms.interval,
+            without=list(run.terms.without),
+            started_at=run.started_at,
+            notes=run.notes,
+            grid=run.grid,
+            next_run=run.next_run,
+            dispatch=dispatch,
+            ties=ties,
             history=self.history,
             exchanges=run.round,
             traffic=self.traffic,

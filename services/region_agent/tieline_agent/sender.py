@@ -7,13 +7,13 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from pydantic import ValidationError
 
-from tieline._site.config import Neighbour
+from tieline._core.wording import printable
 from tieline._wire.message import Refusal
-from tieline._wire.signatures import sign
+from tieline._wire.signatures import new_card_advice, sign
 from tieline_agent.connection import Connection, Unreachable
+from tieline_agent.folder import Folder
 from tieline_agent.node import Node
 from tieline_agent.store import Letter, StoreError
 
@@ -30,11 +30,9 @@ def pause_after(failures: int) -> float:
 
 
 class Sender:
-    def __init__(
-        self, name: str, neighbour: Neighbour, node: Node, key: Ed25519PrivateKey, changed: Callable[[], None]
-    ) -> None:
-        self._name, self._node, self._key, self._changed = name, node, key, changed
-        self._connection = Connection(neighbour)
+    def __init__(self, name: str, folder: Folder, node: Node, changed: Callable[[], None]) -> None:
+        self._name, self._node, self._key, self._changed = name, node, folder.key, changed
+        self._connection = Connection(folder.config.neighbours[name].url, folder.contexts[name])
         self._wake, self._heard = asyncio.Event(), asyncio.Event()
         self._probed = 0.0
 
@@ -75,7 +73,7 @@ class Sender:
         try:
             answer = await self._connection.ask("GET", "/healthz")
         except Unreachable as error:
-            return f"it cannot be reached: {error}"
+            return self._unreachable(error)
         finally:
             self._probed = self._node.clock()
         return None if answer.ok else f"it answers {answer.status}"
@@ -92,16 +90,23 @@ class Sender:
                 return None
             refusal = Refusal.model_validate_json(answer.body)
             if answer.status not in FINAL_REFUSALS:
-                return f"it answers {answer.status}: {refusal.detail[:300]}"
+                return f"it answers {answer.status}: {printable(refusal.detail, 400)}"
             self._node.refused(letter, refusal)
         except Unreachable as error:
-            return f"it cannot be reached: {error}"
+            return self._unreachable(error)
         except ValidationError:
             return f"it answers {answer.status}"
         except StoreError as error:
             return str(error)
         self._changed()
         return None
+
+    def _unreachable(self, error: Unreachable) -> str:
+        if "CERTIFICATE_VERIFY_FAILED" in str(error):
+            return (
+                f"its certificate is not the one on its card. {new_card_advice(self._name, self._node.name)}"
+            )
+        return f"it cannot be reached: {error}"
 
     def _note(self, problem: str | None) -> None:
         problems = self._node.problems

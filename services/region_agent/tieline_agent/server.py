@@ -11,9 +11,7 @@ from typing import NamedTuple
 
 import uvicorn
 
-from tieline._core.errors import InputError
-from tieline._site.config import Tls
-from tieline._wire.keys import read_secret
+from tieline._site.config import Tls, load_certificate
 from tieline._wire.sockets import listen, without_delay
 from tieline_agent.agent import Agent
 from tieline_agent.app import make_app
@@ -30,13 +28,7 @@ class _Listener(NamedTuple):
 
 def _listener(agent: Agent, listening: socket.socket, tls: Tls | None, *, read_only: bool) -> _Listener:
     if tls:
-        read_secret(tls.key)
-        try:
-            ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(tls.certificate, tls.key)
-        except OSError as error:
-            raise InputError(
-                f"{tls.certificate}: is not a PEM certificate of {tls.key}: {error.strerror}"
-            ) from None
+        load_certificate(ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), tls)
     config = uvicorn.Config(
         make_app(agent, read_only=read_only),
         ssl_certfile=tls.certificate if tls else None,
@@ -53,6 +45,8 @@ def _listener(agent: Agent, listening: socket.socket, tls: Tls | None, *, read_o
         log_config=None,
         log_level="error",
     )
+    config.load()
+    agent.tls = agent.tls or config.ssl
     return _Listener(uvicorn.Server(config), listening)
 
 

@@ -3,10 +3,10 @@
 from tieline._grid.collection import collection_size
 from tieline._grid.links import links_of
 from tieline._grid.region import Region
+from tieline._site.run import Phase
 from tieline._wire.progress import Traffic
 from tieline._wire.status import AgentStatus, CentralCollection, LinkStatus, State
 from tieline_agent.node import Node
-from tieline_agent.run import Phase
 
 _PATIENCE_SECONDS = 1.0  # a shorter wait is only a neighbour at work
 
@@ -31,6 +31,7 @@ class Reporter:
                 kind="ac+dc" if ac and dc else "ac" if ac else "dc",
                 ac_ties=ac,
                 dc_ties=dc,
+                ties=link.names,
                 shared_values=len(link.variables),
             )
 
@@ -52,8 +53,11 @@ class Reporter:
         return AgentStatus(
             region=node.name,
             run=run.number,
+            interval=run.terms.interval,
+            without=list(run.terms.without),
+            started_at=run.started_at,
             state=state,
-            message=node.fault or (run.verdict.message if run.verdict else ""),
+            message=node.fault or node.complaint or (run.verdict.message if run.verdict else ""),
             waiting_for=[] if state == "running" else node.missing,
             method=run.settings.method,
             tolerance=run.settings.tol,
@@ -68,7 +72,8 @@ class Reporter:
                     update={
                         "residual": last.links.get(name) if last else None,
                         "traffic": node.sent[name].traffic if name in node.sent else Traffic(),
-                        "problem": node.problems.get(name),
+                        "problem": node.strangers.get(name) or node.problems.get(name),
+                        "flows": {tie: run.flows[tie] for tie in link.ties if tie in run.flows},
                     }
                 )
                 for name, link in self._links.items()

@@ -1,21 +1,24 @@
 """All that an agent must not forget, in SQLite."""
 
 import fcntl
+import math
 import os
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from tieline._core.errors import InputError
 from tieline._results.part import RegionResult
-from tieline._site.records import STORE_VERSION, check_version, query_sent
+from tieline._site.records import STORE_VERSION, check_version
+from tieline._site.run import Run
 from tieline._wire.config import IN_MEMORY
 from tieline._wire.progress import Iteration
-from tieline._wire.sent import Sent, SentRecord
-from tieline_agent.run import Run
+from tieline._wire.sent import SentRecord
 
+_T = TypeVar("_T")
+_RECENT = 20  # runs that are kept however old they are, and with a sample of their messages
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE meta (key TEXT PRIMARY KEY, value);
@@ -167,21 +170,27 @@ class Store:
             "REPLACE INTO sent VALUES (?, ?, ?)", record.run, record.receiver, record.model_dump_json()
         )
 
-    def all_sent(self) -> Sent:
+    def query(self, reading: Callable[[sqlite3.Connection], _T]) -> _T:
         try:
-            return query_sent(self._db)
+            return reading(self._db)
         except sqlite3.Error as error:
             raise StoreError(f"the store has failed: {error}") from error
 
-    def make_room(self, keep_runs: int) -> None:
+    def make_room(self, keep_runs: int | None, oldest: float) -> None:
         """Before a new run. What the dropped runs sent is summed under run 0, so that no leak ages out."""
         self._execute("DELETE FROM steps")
-        for (run,) in self._execute(
-            "SELECT run FROM runs ORDER BY run DESC LIMIT -1 OFFSET ?", keep_runs - 1
-        ):
+        numbers = [number for (number,) in self._execute("SELECT run FROM runs ORDER BY run")]
+        for position, number in enumerate(numbers):
+            later = len(numbers) - position
+            if later < (keep_runs or math.inf):
+                run = Run.model_validate_json(self._one("SELECT record FROM runs WHERE run = ?", number))
+                if later < _RECENT or (run.begun or run.started or 0) >= oldest:
+                    break
             earlier = self.sent(0)
-            for receiver, record in self.sent(run).items():
+            for receiver, record in self.sent(number).items():
                 total = earlier[receiver] + record if receiver in earlier else record
                 self.put_sent(total.model_copy(update={"run": 0}))
-            self._execute("DELETE FROM sent WHERE run = ?", run)
-            self._execute("DELETE FROM runs WHERE run = ?", run)
+            self._execute("DELETE FROM sent WHERE run = ?", number)
+            self._execute("DELETE FROM runs WHERE run = ?", number)
+        for record in self.sent(numbers[-_RECENT]).values() if len(numbers) >= _RECENT else ():
+            self.put_sent(record.model_copy(update={"sample": "", "sample_truncated": True}))

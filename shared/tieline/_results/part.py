@@ -6,6 +6,7 @@ from pydantic import Field
 
 from tieline._core.records import Row
 from tieline._grid.dispatch import Dispatch
+from tieline._grid.ties import TieResult
 from tieline._wire.progress import Iteration, Status, Traffic
 
 
@@ -18,7 +19,16 @@ class RegionResult(Row):
     method: str
     status: Status
     message: str = ""
+    interval: str | None = None
+    without: list[str] = []
+    started_at: str | None = None
+    notes: list[str] = []
+    grid: str = Field("", description="The digest of the region file that was solved")
+    next_run: int | None = Field(
+        None, description="A neighbour was past this run, so it was begun again as that"
+    )
     dispatch: Dispatch = Dispatch()
+    ties: list[TieResult] = []
     history: list[Iteration] = []
     exchanges: int = 0
     traffic: Traffic = Field(Traffic(), description="What this region sent, retries aside")

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from threadpoolctl import threadpool_limits
 
 from tieline._grid.region import Region
+from tieline._grid.ties import tie_results
 from tieline._methods.machine import Machine
 from tieline._methods.settings import Settings
 from tieline._results.part import RegionResult
@@ -19,7 +20,7 @@ class _Seat:
     """A machine, with the records that its agent would keep."""
 
     def __init__(self, region: Region, settings: Settings, warm: WarmStart | None) -> None:
-        self.name = region.name
+        self.name, self.region = region.name, region
         self.machine = Machine(region, settings, warm)
         self.history: list[Iteration] = []
         self.seconds: list[float] = []
@@ -65,7 +66,8 @@ class Simulation:
                 method=self._settings.method,
                 status=(seat.verdict or cut_short).status,
                 message=(seat.verdict or cut_short).message,
-                dispatch=seat.machine.dispatch(),
+                dispatch=(dispatch := seat.machine.dispatch()),
+                ties=tie_results(seat.region, dispatch),
                 history=seat.history,
                 exchanges=seat.round,
                 traffic=seat.traffic,

@@ -1,13 +1,15 @@
 """An agent's configuration, `agent.toml`."""
 
+import ssl
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from tieline._core.errors import InputError
 from tieline._methods.settings import Settings
 from tieline._wire.config import File, Port, Section, Url, read_toml
-from tieline._wire.keys import parse_public_key
+from tieline._wire.keys import parse_public_key, read_secret
 
 CONFIG_FILE = "agent.toml"
 
@@ -48,10 +50,12 @@ class AgentConfig(Section):
     viewer_token_file: File | None = None
     autostart: bool = True
     publish_cost: bool = False
+    publish_flows: bool = False
     neighbour_timeout: float = Field(600.0, gt=0)
     solver_timeout: float = Field(600.0, gt=0)
     max_body_bytes: int = Field(64 << 20, ge=1024)
-    keep_runs: int = Field(20, ge=2)
+    keep_days: float = Field(31.0, gt=0)
+    keep_runs: int | None = Field(None, ge=2)
     tls: Tls | None = None
     settings: Settings = Settings()
     neighbours: dict[str, Neighbour] = {}
@@ -59,3 +63,15 @@ class AgentConfig(Section):
 
 def read_config(path: Path) -> AgentConfig:
     return read_toml(path, AgentConfig)
+
+
+def load_certificate(context: ssl.SSLContext, tls: Tls) -> None:
+    read_secret(tls.key)
+    try:
+        # A pair that does not match would spoil the context, so it is tried on another first.
+        for target in (ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), context):
+            target.load_cert_chain(tls.certificate, tls.key)
+    except OSError as error:
+        raise InputError(
+            f"{tls.certificate}: is not a PEM certificate of {tls.key}: {error.strerror}"
+        ) from None

@@ -9,7 +9,9 @@ from pydantic import ValidationError
 
 from tieline._core.errors import InputError
 from tieline._results.part import RegionResult
+from tieline._site.run import Run
 from tieline._wire.sent import Sent, SentRecord
+from tieline._wire.status import Runs
 
 STORE_VERSION = 2
 
@@ -30,14 +32,29 @@ def _opened(path: Path) -> Iterator[sqlite3.Connection]:
         raise InputError(f"{path}: cannot be read as an agent's store: {error}") from None
 
 
+def _region(store: sqlite3.Connection) -> str:
+    return str(store.execute("SELECT value FROM meta WHERE key = 'region'").fetchone()[0])
+
+
 def query_sent(store: sqlite3.Connection) -> Sent:
-    (region,) = store.execute("SELECT value FROM meta WHERE key = 'region'").fetchone()
     records = store.execute("SELECT record FROM sent ORDER BY run, receiver").fetchall()
     return Sent(
-        region=region,
+        region=_region(store),
         iterations=dict(store.execute("SELECT run, iterations FROM runs")),
         records=[SentRecord.model_validate_json(record) for (record,) in records],
     )
+
+
+def query_runs(store: sqlite3.Connection, latest: int = -1) -> Runs:
+    rows = store.execute("SELECT record, iterations FROM runs ORDER BY run DESC LIMIT ?", [latest]).fetchall()
+    return Runs(
+        region=_region(store), runs=[Run.model_validate_json(run).summary(count) for run, count in rows[::-1]]
+    )
+
+
+def read_runs(path: Path) -> Runs:
+    with _opened(path) as store:
+        return query_runs(store)
 
 
 def read_sent(path: Path) -> Sent:

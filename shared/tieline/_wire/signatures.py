@@ -24,6 +24,17 @@ class SignatureError(Exception):
     pass
 
 
+class WrongKey(SignatureError):
+    def __init__(self, signer: str) -> None:
+        super().__init__(f"the signature does not match the public key of region {signer}")
+        self.signer = signer
+
+
+def new_card_advice(changed: str, holder: str) -> str:
+    action = f"region {holder} must run `tieline site join` with the new card"
+    return f"If region {changed} has changed its keys, {action}"
+
+
 def content_digest(body: bytes) -> str:
     return f"sha-256=:{base64.b64encode(hashlib.sha256(body).digest()).decode()}:"
 
@@ -62,7 +73,7 @@ def signer_of(keys: Mapping[str, Ed25519PublicKey], path: str, headers: Mapping[
         base = _signature_base(path, headers["content-digest"], parameters)
         keys[signer].verify(base64.b64decode(encoded, validate=True), base)
     except (InvalidSignature, ValueError):
-        raise SignatureError(f"the signature does not match the public key of region {signer}") from None
+        raise WrongKey(signer) from None
     created, expires = given.get("created"), given.get("expires", now)
     if not isinstance(created, int) or abs(now - created) > MAX_AGE_SECONDS:
         raise SignatureError(

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from tieline._core.records import Row
+from tieline._wire.payload import Terms
 from tieline._wire.progress import Iteration, Status, Traffic
 
 Active = Literal["connecting", "running", "waiting"]
@@ -16,6 +17,11 @@ class LinkStatus(Row):
     ac_ties: int
     dc_ties: int
     shared_values: int = Field(description="How many variables both regions hold")
+    ties: list[str] = Field([], description="The names of those in service")
+    flows: dict[str, float] = Field(
+        {},
+        description="MW that leave the region, by tie, once converged; if both regions have `publish_flows`",
+    )
     residual: float | None = Field(None, description="Γ of this link in the latest iteration")
     traffic: Traffic = Field(Traffic(), description="Sent to this neighbour in this run, retries aside")
     problem: str | None = Field(None, description="Why the latest request to this neighbour failed")
@@ -32,6 +38,9 @@ class AgentStatus(Row):
     format_version: Literal[1] = 1
     region: str
     run: int = Field(description="The latest run; 0 before the first")
+    interval: str | None = Field(None, description="The run's label")
+    without: list[str] = Field([], description="The absent centres, whose ties the run holds")
+    started_at: str | None = Field(None, description="In UTC")
     state: State
     message: str = Field("", description="Why the run did not converge, or what holds the agent up")
     waiting_for: list[str] = Field([], description="The silent neighbours, when connecting or waiting")
@@ -46,7 +55,9 @@ class AgentStatus(Row):
     neighbours: dict[str, LinkStatus]
     traffic: Traffic = Field(Traffic(), description="Sent in this run, retries aside")
     central: CentralCollection
-    cost: float | None = Field(None, description="Per hour, once a run has ended; only with `publish_cost`")
+    cost: float | None = Field(
+        None, description="Per hour, once a run has converged; only with `publish_cost`"
+    )
 
     @property
     def ended(self) -> bool:
@@ -60,7 +71,26 @@ class History(Row):
     history: list[Iteration]
 
 
-class RunRequest(Row, extra="forbid"):
+class RunSummary(Row):
+    run: int
+    interval: str | None = None
+    without: list[str] = []
+    started_at: str | None = None
+    state: State
+    message: str = ""
+    iterations: int = 0
+    wall_seconds: float = 0.0
+    cost: float | None = Field(None, description="Of a converged run; for viewers, only with `publish_cost`")
+    notes: list[str] = Field([], description="For the operator alone")
+
+
+class Runs(Row):
+    format_version: Literal[1] = 1
+    region: str
+    runs: list[RunSummary] = Field(description="The oldest first")
+
+
+class RunRequest(Terms):
     warm: bool = Field(True, description="Start from the last converged run, if every region can")
 
 

@@ -1,6 +1,7 @@
 """Tokens, bodies and refusals."""
 
 import secrets
+from collections.abc import Callable, Iterable
 from typing import Annotated, Any
 
 from fastapi import Depends, Path, Request, Response, params
@@ -38,12 +39,12 @@ def answer(content: BaseModel | str, status: int = 200) -> Response:
     return Response(text, status, media_type="application/json")
 
 
-def token_check(holder: str, description: str, *tokens: str) -> params.Depends:
+def token_check(holder: str, description: str, tokens: Callable[[], Iterable[str | None]]) -> params.Depends:
     bearer = HTTPBearer(scheme_name=holder, description=description, auto_error=False)
 
     async def check(given: Annotated[HTTPAuthorizationCredentials | None, Depends(bearer)]) -> None:
         offered = given.credentials.encode() if given else b""
-        if not any(secrets.compare_digest(offered, token.encode()) for token in tokens):
+        if not any(secrets.compare_digest(offered, token.encode()) for token in tokens() if token):
             raise Refused(401, f"this route needs the {holder}'s token, as `Authorization: Bearer TOKEN`")
 
     return params.Depends(check)

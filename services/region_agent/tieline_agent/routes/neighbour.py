@@ -1,11 +1,12 @@
 """The one route that other regions call."""
 
+import logging
 import time
 
 from fastapi import APIRouter, Request, Response
 
 from tieline._wire.message import Message, Receipt
-from tieline._wire.signatures import SignatureError, content_digest, signer_of
+from tieline._wire.signatures import SignatureError, WrongKey, content_digest, new_card_advice, signer_of
 from tieline_agent.admission import Refused, read_message
 from tieline_agent.agent import Agent
 from tieline_agent.routes.common import RunNumber, answer, json_body, read_body, refusals
@@ -20,16 +21,25 @@ _EXAMPLE = {
 
 
 async def deliver(agent: Agent, run: int, request: Request) -> Response:
+    agent.refresh()
     try:
-        signer = signer_of(agent.public_keys, f"/v1/runs/{run}/messages", request.headers, time.time())
+        signer = signer_of(agent.folder.public_keys, f"/v1/runs/{run}/messages", request.headers, time.time())
+    except WrongKey as error:
+        cause = f"{error}. {new_card_advice(error.signer, agent.node.name)}"
+        if agent.node.strangers.get(error.signer) != cause:
+            logging.getLogger("tieline").warning("%s", cause)
+        agent.node.strangers[error.signer] = cause
+        raise Refused(401, cause) from None
     except SignatureError as error:
         raise Refused(401, str(error)) from None
     body = await read_body(request, agent.config.max_body_bytes)
     if content_digest(body) != request.headers["content-digest"]:
         raise Refused(401, "the body does not match its signed Content-Digest")
     new = agent.node.receive(read_message(body, signer=signer, receiver=agent.node.name, run=run), body)
+    agent.node.strangers.pop(signer, None)
     if new:
-        agent.senders[signer].heard_from()
+        if signer in agent.senders:
+            agent.senders[signer].heard_from()
         agent.changed()
     return answer(Receipt(duplicate=not new))
 

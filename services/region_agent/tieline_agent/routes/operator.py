@@ -9,8 +9,10 @@ from tieline._core.wording import problems_of
 from tieline._formats.region_file import parse_region, region_text
 from tieline._grid.region import Region
 from tieline._results.part import RegionResult
+from tieline._site.records import query_runs, query_sent
+from tieline._wire.payload import Terms
 from tieline._wire.sent import Sent
-from tieline._wire.status import AgentStatus, RunRequest, RunStarted
+from tieline._wire.status import AgentStatus, RunRequest, Runs, RunStarted
 from tieline_agent.admission import Refused
 from tieline_agent.agent import Agent
 from tieline_agent.routes.common import RunNumber, answer, json_body, read_body, refusals, token_check
@@ -38,7 +40,12 @@ _GRID = {
 
 def operator_routes(agent: Agent) -> APIRouter:
     node, reporter = agent.node, Reporter(agent.node)
-    check = token_check("operator", "The content of `operator_token_file`.", agent.operator_token)
+
+    def tokens() -> list[str]:
+        agent.refresh()  # so that a run which follows `tieline site update` has its data
+        return [agent.folder.operator_token]
+
+    check = token_check("operator", "The content of `operator_token_file`.", tokens)
     router = APIRouter(tags=["operator"], dependencies=[check], responses=refusals(401, 503))
 
     @router.post(
@@ -52,16 +59,26 @@ def operator_routes(agent: Agent) -> APIRouter:
     async def start_run(request: Request) -> Response:
         """Starts a run, which spreads to every region. Two started at once are one run."""
         try:
-            wanted = RunRequest.model_validate_json(await read_body(request, 1024) or b"{}", strict=True)
+            wanted = RunRequest.model_validate_json(await read_body(request, 1 << 16) or b"{}", strict=True)
         except ValidationError as error:
             raise Refused(422, "; ".join(problems_of(error))) from None
         await agent.closed()
-        started = node.start(warm=wanted.warm)
+        terms = Terms(interval=wanted.interval, without=tuple(sorted(set(wanted.without))))
+        started = node.start(warm=wanted.warm, terms=terms)
         agent.changed()
-        if not started and (not node.active or node.grid != node.next_grid):
-            why = "began before the grid was changed; cancel it or wait" if node.active else "is still ending"
-            raise Refused(409, f"run {node.run.number} {why}")
+        run = node.run
+        if not started and not node.active:
+            raise Refused(409, f"run {run.number} is still ending")
+        if not started and (run.grid or node.grid.digest) != node.ledger.grid.digest:
+            raise Refused(409, f"run {run.number} began before the grid was changed; cancel it or wait")
+        if not started and terms not in (Terms(), run.terms):
+            raise Refused(409, f"run {run.number} is under way on other terms; cancel it or wait")
         return answer(RunStarted(run=node.run.number, started=started), 201 if started else 200)
+
+    @router.get("/v1/runs", response_model=Runs)
+    async def list_runs() -> Response:
+        """Every run that the store keeps, with its cost and notes."""
+        return answer(node.store.query(query_runs))
 
     @router.delete("/v1/runs/{run}", response_model=AgentStatus, responses=refusals(404, 409, 422))
     async def cancel_run(run: RunNumber) -> Response:
@@ -87,7 +104,7 @@ def operator_routes(agent: Agent) -> APIRouter:
     @router.get("/v1/grid", response_model=Region)
     async def read_grid() -> Response:
         """The region file that the next run will use."""
-        return answer(region_text(node.next_grid))
+        return answer(region_text(node.ledger.grid))
 
     @router.put(
         "/v1/grid", status_code=204, responses=refusals(413, 422), openapi_extra=json_body(Region, _GRID)
@@ -105,6 +122,6 @@ def operator_routes(agent: Agent) -> APIRouter:
     @router.get("/v1/sent", response_model=Sent)
     async def sent() -> Response:
         """What this region has sent, by run, neighbour and kind of field, read off the bodies themselves."""
-        return answer(node.store.all_sent())
+        return answer(node.store.query(query_sent))
 
     return router

@@ -1,11 +1,13 @@
 """The read-only routes. None gives grid data."""
 
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
 from tieline._results.part import RegionResult
-from tieline._wire.status import AgentStatus, History
+from tieline._site.records import query_runs
+from tieline._wire.status import AgentStatus, History, Runs
 from tieline_agent.admission import Refused
 from tieline_agent.agent import Agent
 from tieline_agent.routes.common import RunNumber, answer, refusals, token_check
@@ -15,15 +17,28 @@ from tieline_agent.status import Reporter
 def viewer_routes(agent: Agent) -> APIRouter:
     node, reporter = agent.node, Reporter(agent.node)
     router = APIRouter(tags=["viewer"])
-    if agent.viewer_token:
+    if agent.folder.viewer_token:
         meaning = "The content of `viewer_token_file`. The operator's token serves too."
-        router.dependencies.append(token_check("viewer", meaning, agent.viewer_token, agent.operator_token))
+        router.dependencies.append(
+            token_check("viewer", meaning, lambda: (agent.folder.viewer_token, agent.folder.operator_token))
+        )
         router.responses.update(refusals(401))
 
     @router.get("/v1/status", response_model=AgentStatus)
     async def status() -> Response:
         """The latest run's state, residuals and traffic, and whom the region is waiting for."""
         return answer(reporter.status())
+
+    @router.get("/v1/history", response_model=Runs, responses=refusals(422, 503))
+    async def past_runs(
+        latest: Annotated[int, Query(ge=1, le=1000, description="This many runs", examples=[24])] = 100,
+    ) -> Response:
+        """The latest runs: their labels, times and outcomes."""
+        found = node.store.query(partial(query_runs, latest=latest))
+        hidden: dict[str, object] = {"notes": []} if node.config.publish_cost else {"notes": [], "cost": None}
+        return answer(
+            found.model_copy(update={"runs": [run.model_copy(update=hidden) for run in found.runs]})
+        )
 
     @router.get("/v1/runs/{run}/history", response_model=History, responses=refusals(404, 422, 503))
     async def history(

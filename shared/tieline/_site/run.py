@@ -5,9 +5,13 @@ from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
+from tieline._core.clock import timestamp
 from tieline._core.records import Row
+from tieline._grid.ties import TieResult
 from tieline._methods.settings import Settings
 from tieline._rounds.step import Verdict
+from tieline._wire.payload import Terms
+from tieline._wire.status import RunSummary
 
 
 class Phase(StrEnum):
@@ -36,6 +40,16 @@ class Run(Row):
     number: int = 0
     settings: Settings
     warm: bool = False
+    terms: Terms = Terms()
+    attempt: int = 0  # counts from 1 if this region's operator asked for the run
+    next_run: int | None = None  # a neighbour was past this run, and is open for that one
+    begun: float | None = None
+    grid: str = ""  # the digest of its region file
+    data: str = ""  # when that file's loads were given
+    held: list[TieResult] = []
+    notes: list[str] = []
+    publishing: list[str] = []  # the neighbours that let the flows of their ties be shown
+    flows: dict[str, float] = {}  # of those ties
     round: int = 0  # the round whose messages have been sent and are awaited
     started: float | None = None  # when all neighbours had joined, less the time to build the model
     verdict: Verdict | None = None
@@ -47,6 +61,25 @@ class Run(Row):
 
     def after(self, event: Event, **changes: object) -> Self:
         return self.model_copy(update={"phase": TRANSITIONS[self.phase][event], **changes})
+
+    @property
+    def started_at(self) -> str | None:
+        return timestamp(seconds) if (seconds := self.begun or self.started) else None
+
+    def summary(self, iterations: int) -> RunSummary:
+        verdict = self.verdict if self.phase is Phase.ENDED else None
+        return RunSummary(
+            run=self.number,
+            interval=self.terms.interval,
+            without=list(self.terms.without),
+            started_at=self.started_at,
+            state=verdict.status if verdict else "running",
+            message=verdict.message if verdict else "",
+            iterations=iterations,
+            wall_seconds=self.wall_seconds,
+            cost=self.cost if verdict and verdict.status == "converged" else None,
+            notes=self.notes,
+        )
 
     @model_validator(mode="before")
     @classmethod

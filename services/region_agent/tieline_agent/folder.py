@@ -1,0 +1,58 @@
+"""All that an agent reads from its folder. `tieline site` changes it while the agent runs."""
+
+from pathlib import Path
+
+from tieline._core.errors import InputError
+from tieline._formats.region_file import read_region
+from tieline._site.config import read_config
+from tieline._wire.keys import parse_public_key, read_signing_key, read_token
+from tieline._wire.tls import client_context
+
+
+class Folder:
+    def __init__(self, config_path: Path) -> None:
+        self._stamp = _stamp([config_path])
+        config = self.config = read_config(config_path)
+        self._files = [config_path, config.region_file, config.signing_key_file, config.operator_token_file]
+        self._files += [config.tls.certificate, config.tls.key] if config.tls else []
+        self._files += filter(
+            None, (config.viewer_token_file, *(n.certificate for n in config.neighbours.values()))
+        )
+        self._stamp += _stamp(self._files[1:])
+        region = self.region = read_region(config.region_file)
+        problems = []
+        # A centre learns of its ties before it has its neighbours' cards, and keeps a card when a tie goes.
+        if not region.named:
+            wanted, given = set(region.neighbours), set(config.neighbours)
+            problems += [
+                f"neighbours: region {n} shares a tie, but has no entry" for n in sorted(wanted - given)
+            ]
+            problems += [f"neighbours.{n}: shares no tie with this region" for n in sorted(given - wanted)]
+        if config.settings.method == "central":
+            problems.append("settings.method: central is not run by agents; use `tieline solve`")
+        if problems:
+            raise InputError(*(f"{config_path}: {problem}" for problem in problems))
+        self.key = read_signing_key(config.signing_key_file)
+        self.public_keys = {name: parse_public_key(n.public_key) for name, n in config.neighbours.items()}
+        self.contexts = {name: client_context(n.url, n.certificate) for name, n in config.neighbours.items()}
+        self.operator_token = read_token(config.operator_token_file)
+        self.viewer_token = read_token(config.viewer_token_file) if config.viewer_token_file else None
+
+    def changed(self) -> bool:
+        """True once after each change. A folder that has been taken away leaves the agent as it is."""
+        before, self._stamp = self._stamp, _stamp(self._files)
+        return self._stamp != before and None not in self._stamp
+
+    def look_again(self) -> None:
+        self._stamp = []
+
+
+def _stamp(files: list[Path]) -> list[object]:
+    def of(file: Path) -> object:
+        try:
+            status = file.stat()
+        except OSError:
+            return None
+        return status.st_ino, status.st_mtime_ns, status.st_size
+
+    return list(map(of, files))

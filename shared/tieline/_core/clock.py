@@ -1,0 +1,7 @@
+"""Times as files and pages give them."""
+
+from datetime import UTC, datetime
+
+
+def timestamp(seconds: float, precision: str = "seconds") -> str:
+    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec=precision).replace("+00:00", "Z")
