@@ -75,7 +75,7 @@ def test_a_new_field_of_a_tie_stays_at_home(monkeypatch):
     owned = create_model("Branch", __base__=Branch, owner=(str, ""))
     monkeypatch.setattr(BRANCH, "row", owned)
     region = regions_of("kundur11_hvdc")[0]
-    branches = tuple(owned(**dict(branch), owner="secret") for branch in region.branches)
+    branches = tuple(owned(**dict(branch) | {"owner": "secret"}) for branch in region.branches)
     region = region.model_copy(update={"branches": branches})
     sent = hello(region, links_of(region)["2"], {})
     assert sent.ties["branch 7"]["x"] == 0.11

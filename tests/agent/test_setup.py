@@ -10,9 +10,11 @@ from support.cluster import Cluster
 from support.regions import chain, essence, in_memory
 from tieline._cli.commands.keygen import keygen
 from tieline._core.errors import InputError
-from tieline._deploy.bundle import Site, folder_names, write_bundles
+from tieline._deploy.bundle import write_bundles
 from tieline._methods.settings import Settings
 from tieline._site.config import CONFIG_FILE
+from tieline._site.files import folder_names
+from tieline._site.setup import Site
 from tieline._wire.keys import public_key_text, read_signing_key
 from tieline._wire.sent import SentRecord
 from tieline_agent.agent import Agent

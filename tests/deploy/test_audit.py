@@ -156,7 +156,7 @@ def test_an_agent_that_leaks_fails_the_audit(tmp_path, monkeypatch, change, rece
 
     def leaky(node, round, to, body):
         message = json.loads(body)
-        if node.name == WEST and "link" in message and not leaked.is_set():
+        if node.name == WEST and "boundary" in message.get("link", {}) and not leaked.is_set():
             to, body = receiver, json.dumps(message | change(message)).encode()
             leaked.set()
         honest(node, round, to, body)

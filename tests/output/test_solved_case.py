@@ -12,7 +12,7 @@ from tests.output.samples import BUS_NAMES, NAMED, NO_ROWS, OFF, one_region_left
 from tieline import InputError, load_case, solve
 from tieline._formats.matlab.interpreter import run
 from tieline._formats.matpower import case as c
-from tieline._formats.matpower.solved import function_name
+from tieline._formats.matpower.writer import function_name
 from tieline._verify.physics import faults
 
 SOLVED = {

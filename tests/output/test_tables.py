@@ -8,7 +8,7 @@ from tests.grid.features import FEATURES
 from tests.grid.grids import load
 from tests.output.samples import BUS_NAMES, FORMULA, MARKUP, NO_ROWS, one_region_left, read_csv
 from tieline import solve
-from tieline._output.spreadsheet import csv_text
+from tieline._formats.sheets import csv_text
 
 
 def test_the_files_and_the_frames_hold_the_result(hybrid, tmp_path):

@@ -1,11 +1,14 @@
 """Arguments that several commands take."""
 
+import re
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from tieline._core.errors import InputError
 from tieline._methods.registry import METHODS
+from tieline._methods.settings import Settings, make_settings
 
 CaseArgument = Annotated[
     str, typer.Argument(metavar="CASE", help="A MATPOWER file, or a bundled case's name.")
@@ -23,6 +26,15 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="A method's own setting; may be repeated."),
 ]
+ImageOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Run this image; by default one is built.")
+]
+SiteArgument = Annotated[Path, typer.Argument(metavar="DIR", help="The centre's folder.")]
+CardsArgument = Annotated[list[Path], typer.Argument(metavar="CARD...", help="Centres' card.json files.")]
+RunOption = Annotated[int | None, typer.Option(metavar="N", min=1, max=2**53, help="By default the latest.")]
+OutOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A .json, .m or .html file, or a folder for CSV tables.")
+]
 
 
 def named_values(assignments: list[str] | None) -> dict[str, str]:
@@ -34,3 +46,20 @@ def named_values(assignments: list[str] | None) -> dict[str, str]:
             raise InputError(f"--set {assignment}: write it as NAME=VALUE")
         values[name.strip().replace("-", "_")] = value.strip()
     return values
+
+
+def agent_settings(
+    method: str, tol: float, max_iterations: int | None, time_limit: float | None, options: list[str] | None
+) -> Settings:
+    given = {"method": method, "tol": tol, "max_iterations": max_iterations, "time_limit": time_limit}
+    settings = make_settings(**(given | named_values(options)))
+    if settings.method == "central":
+        raise InputError("--method central: has no agents to deploy; use `tieline solve`")
+    return settings
+
+
+def check_image(image: str | None, local: bool) -> None:
+    if image is not None and (local or not re.fullmatch(r"[a-zA-Z0-9][\w.:/@-]*", image, re.ASCII)):
+        raise InputError(
+            f"--image {image}: {'--local runs no image' if local else 'is not the name of an image'}"
+        )

@@ -6,25 +6,27 @@ from collections.abc import Sequence
 from rich.console import Console
 
 from tieline._cli.tables import print_table
-from tieline._equipment.registry import KINDS
+from tieline._equipment.registry import KINDS, LINES
+from tieline._formats.matpower.case import Case
+from tieline._formats.matpower.rows import names_of
 from tieline._methods.registry import METHODS
-from tieline._output.trade import flows
+from tieline._output.trade import flows, remark
 from tieline._results.result import ResultFile
 
 _MOST_ROWS = 24
 
 
-def print_summary(name: str, result: ResultFile) -> None:
+def print_summary(name: str, result: ResultFile, case: Case | None = None) -> None:
     # Names are the user's text, never markup. A file or a pipe gets whole lines.
     console = Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 200)
-    steps = METHODS[result.method].steps
+    steps = METHODS[result.method].steps if result.method in METHODS else "iterations"
     console.print(
         f"{name}: {result.status} after {result.iterations} {steps} of {result.method}",
         style="bold green" if result.converged else "bold red",
     )
     if result.converged:
         console.print(f"Cost     {result.objective:,.2f} per hour")
-    if result.method != "central":
+    if result.method != "central" and result.iterations:
         traffic = result.traffic
         console.print(f"Residual Γ = {result.residual:.1e}")
         console.print(
@@ -34,7 +36,20 @@ def print_summary(name: str, result: ResultFile) -> None:
     console.print(f"Time     {result.seconds.wall:.1f} s; critical path {result.seconds.critical_path:.1f} s")
     if result.converged:
         _table(["Region", "Buses", "Generation MW", "Cost per hour", "Price per MWh"], _regions(result))
-        _table(["Tie", "Buses", "Regions", "Sent MW", "Received MW", "MVAr", "Loading"], _ties(result))
+        _table(["Tie", "Buses", "Regions", "Sent MW", "Received MW", "MVAr", "Loading"], _ties(result, case))
+        own = [
+            [
+                t.name,
+                t.region,
+                str(t.bus),
+                f"{t.p_mw:z,.1f}",
+                f"{t.q_mvar:z,.1f}",
+                f"{t.lam_p:z,.2f}",
+                remark(t),
+            ]
+            for t in result.ties
+        ]
+        _table(["Tie", "To", "Own bus", "MW out", "MVAr out", "Price per MWh", ""], own)
         for kind in KINDS:
             if rows := [row for out in getattr(result, kind.key) for row in kind.summary(out)]:
                 _table(list(rows[0]), [list(row.values()) for row in rows])
@@ -57,11 +72,12 @@ def _regions(result: ResultFile) -> list[list[str]]:
     return rows
 
 
-def _ties(result: ResultFile) -> list[list[str]]:
+def _ties(result: ResultFile, case: Case | None) -> list[list[str]]:
     home = {bus.bus: bus.region for bus in result.buses}
+    names = {kind.name: names_of(case, kind) if case else {} for kind in LINES}
     return [
         [
-            f"{kind.title if kind.direct else 'AC'} {index}",
+            names[kind.name].get(index) or f"{kind.title if kind.direct else 'AC'} {index}",
             f"{i} → {j}",
             f"{home[i]} → {home[j]}",
             *(f"{v:z,.1f}" for v in (p, -p_to, q)),

@@ -1,14 +1,16 @@
 """A comparison as a table, a CSV file or a page."""
 
+import time
 from collections.abc import Iterable
 from pathlib import Path
 
 from tieline._compare.trials import Comparison, Figures, Outcome
+from tieline._core.clock import readable, timestamp
 from tieline._core.errors import InputError
+from tieline._formats.sheets import csv_text
 from tieline._output.charts import residual_chart
 from tieline._output.files import check_file, write_file
 from tieline._output.page import Grid, render
-from tieline._output.spreadsheet import csv_text
 
 HEADERS = ("Run", "Status", "Cost per hour", "Gap", "ΔP MW", "Iterations", "Path s", "Values", "kB")
 LEGEND = (
@@ -68,6 +70,7 @@ def write_comparison(comparison: Comparison, path: Path) -> None:
         "comparison.html",
         title=f"{comparison.case.name}: methods compared",
         headline=headline(comparison),
+        date=readable(timestamp(time.time())),
         table=Grid([(header, k > 1) for k, header in enumerate(HEADERS)], list(map(cells, outcomes))),
         legend=LEGEND,
         remarks=[*remarks(comparison), *comparison.notes],

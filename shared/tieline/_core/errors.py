@@ -1,4 +1,4 @@
-"""The one error that users' input can raise."""
+"""The errors that a command reports without a traceback."""
 
 
 class InputError(ValueError):
@@ -10,3 +10,7 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return "\n".join(self.problems)
+
+
+class NoResult(Exception):
+    """The input is sound, but what was asked for cannot be had now."""

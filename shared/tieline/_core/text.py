@@ -4,11 +4,16 @@ import codecs
 import json
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
 
 from tieline._core.errors import InputError
 from tieline._core.limits import MAX_FILE_BYTES
+from tieline._core.wording import problems_of
 
+_Model = TypeVar("_Model", bound=BaseModel)
+CODE_PAGES = ("cp1252", "gb18030", "cp1251", "cp932", "cp950", "cp949")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -24,6 +29,15 @@ _COMMON_LEADS = {
     "cp932": {*range(0x81, 0x84), *range(0x88, 0x99)},
     "cp950": set(range(0xA1, 0xC7)),
 }
+# Korean in cp949 is also valid Chinese, so it is told by its frequent syllables, and those of places.
+_KOREAN = set(
+    "가각간갈감강개객거건검것게격견결경계고곡골곳공과관광괴교구국군궁권귀규균그극근금급기길김나낙남내너네년노논농능"
+    "니다단달담당대더덕도독동되두둔드등디라락란람랑래량러레력련령례로록론료룡류륙률르를릉리린림립마만망매메면명모목"
+    "무문물미민밀바박반발방배백버번법변별병보복본봉부북분불비사산삼상새색생서석선설성세센소속손송수순술스시식신실심"
+    "아악안암압앙애야약양어언업에여역연열영예오옥온와완왕외요용우운울원월위유육윤율은을음읍의이익인일임입자작장재저"
+    "적전점접정제조족존종좌주죽준중지직진집차창책처천철청체초촌총최추축출충측치침카코크타탄탑태터토통투트특파판팔편"
+    "평포표풍프피하학한함합항해행향허현협형호홍화확환활황회횡효후흥희"
+)
 # Western text has a few accented letters among plain ones; Cyrillic has whole words.
 _ORDINARY_WORDS = {
     "cp1252": r"(?<![^\0-\x7f])(?:[^\0-\x7f\ufffd]|[à-ÿß]{2})(?![^\0-\x7f])",
@@ -85,7 +99,10 @@ def _code_page(data: bytes) -> str:
         words = "".join(re.findall(_ORDINARY_WORDS[code_page], text))
         return len(re.findall(r"[^\0-\x7f]", words)) / max(len(re.findall(r"[^\0-\x7f]", text)), 1)
 
-    return max(("cp1252", "gb18030", "cp1251", "cp932", "cp950"), key=ordinary)
+    letters = set(re.findall(r"[^\0-\x7f]", sample.decode("cp949", errors="replace")))
+    if len(letters & _KOREAN) >= max(2, 0.75 * len(letters)):
+        return "cp949"
+    return max(CODE_PAGES[:-1], key=ordinary)
 
 
 def read_json(path: Path) -> Any:
@@ -107,3 +124,10 @@ def read_json(path: Path) -> Any:
         raise
     except ValueError:
         raise InputError(f"{path}: holds a number with too many digits") from None
+
+
+def read_model(path: Path, model: type[_Model]) -> _Model:
+    try:
+        return model.model_validate(read_json(path))
+    except ValidationError as error:
+        raise InputError(*(f"{path}: {problem}" for problem in problems_of(error))) from None

@@ -1,11 +1,14 @@
 """Compose files: one for a whole simulation, and one in each folder for a host of its own."""
 
 import hashlib
+import os
+from collections.abc import Collection
+from pathlib import Path
 from typing import Any
 
 import yaml
 
-from tieline._deploy.image import CONTEXT_FOLDER, default_image
+from tieline._deploy.image import CONTEXT_FOLDER, USER_ID, default_image
 from tieline._deploy.plan import MONITOR, Place, Plan
 
 COMPOSE_FILE = "docker-compose.yml"
@@ -26,11 +29,24 @@ def yaml_text(*documents: Spec) -> str:
     return yaml.dump_all(documents, Dumper=_NoAnchors, sort_keys=False, allow_unicode=True, width=1000)
 
 
-class Composer:
-    """`user` owns the folders, as UID:GID. With no `image`, the whole simulation builds its own."""
+def _owner() -> tuple[int, int]:
+    """Only a folder's owner can read its secrets, so its container runs as that user. Never as root."""
+    return (os.getuid(), os.getgid()) if os.name == "posix" and os.getuid() else (USER_ID, USER_ID)
 
-    def __init__(self, plan: Plan, image: str | None, user: str) -> None:
-        self._plan, self._image, self._user = plan, image, user
+
+def hand_over(folder: Path, names: Collection[str] | None = None) -> None:
+    """Root gives a folder to its container's user: all that it holds, or these entries."""
+    if os.name == "posix" and not os.getuid():
+        entries = [path for path in folder.iterdir() if names is None or path.name in names]
+        for path in (folder, *entries, *(inner for entry in entries for inner in entry.glob("*"))):
+            os.chown(path, *_owner())
+
+
+class Composer:
+    """With no `image`, the whole simulation builds its own."""
+
+    def __init__(self, plan: Plan, image: str | None) -> None:
+        self._plan, self._image, self._user = plan, image, "{}:{}".format(*_owner())
 
     def files(self, salt: str) -> dict[str, str]:
         """Their text, by path within the deployment. `salt` tells it from others on the same host."""
@@ -44,6 +60,13 @@ class Composer:
         if plan.layout == "containers":
             specs[COMPOSE_FILE] = self._whole(salt)
         return {path: yaml_text(spec) for path, spec in specs.items()}
+
+    def alone(self, place: Place) -> str:
+        """For a centre's own host. Without an image, it builds one."""
+        agent = self._agent(place, ".", "")
+        if not self._image:
+            agent["build"] = {"context": f"./{CONTEXT_FOLDER}", "args": ["BASE_IMAGE"]}
+        return yaml_text({"services": {place.service: agent}})
 
     def _whole(self, salt: str) -> Spec:
         """Each link has its own network, and each region one more that it shares with the monitor alone."""

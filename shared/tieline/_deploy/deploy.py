@@ -3,25 +3,26 @@
 import hashlib
 import os
 import shutil
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
-
-import tomli_w
 
 from tieline._core.errors import InputError
 from tieline._core.wording import listed
-from tieline._deploy.bundle import Site, write_bundles
-from tieline._deploy.compose import COMPOSE_FILE, Composer
-from tieline._deploy.image import CONTEXT_FOLDER, USER_ID, default_image, write_context
+from tieline._deploy.compose import COMPOSE_FILE, Composer, hand_over
+from tieline._deploy.image import CONTEXT_FOLDER, default_image, write_context
 from tieline._deploy.kubernetes import KUBERNETES_FOLDER, check_sizes, manifests
 from tieline._deploy.manifest import MANIFEST_FILE, Listing, Manifest, read_manifest, write_manifest
+from tieline._deploy.monitor import write_monitor
 from tieline._deploy.plan import MONITOR, Plan
 from tieline._formats.matpower.case import Case
+from tieline._formats.ties.split import split_case
 from tieline._methods.settings import Settings
-from tieline._site.config import Tls
-from tieline._wire.keys import new_token, write_secret, write_token
+from tieline._site.data import SiteData
+from tieline._site.join import join
+from tieline._site.setup import Site, init_folder
+from tieline._wire.keys import new_token, write_secret
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,14 @@ class Extras:
 
 
 def write_deployment(
-    case: Case, plan: Plan, settings: Settings, extras: Extras, out: Path, *, force: bool = False
+    case: Case,
+    centres: Mapping[str, SiteData],
+    plan: Plan,
+    settings: Settings,
+    extras: Extras,
+    out: Path,
+    *,
+    force: bool = False,
 ) -> bool:
     """False if `out` holds this very deployment already. It then keeps its keys and its runs."""
     if unknown := [name for name in extras.publish_cost if name not in plan.places]:
@@ -67,7 +75,7 @@ def write_deployment(
             return False
         _make_room(out, manifest, old, force or extras.volumes)
         write_manifest(out, manifest)
-        _write_folders(case.name, plan, settings, extras, out)
+        _write_folders(case.name, centres, plan, settings, extras, out)
         if composed:
             _write_container_files(plan, extras, out)
         write_manifest(out, manifest.model_copy(update={"fingerprint": fingerprint.hexdigest()}))
@@ -100,30 +108,31 @@ def _make_room(out: Path, manifest: Manifest, old: Manifest | None, force: bool)
             raise InputError(f"--out {out}: {path.name} cannot be removed; is it another user's?")
 
 
-def _write_folders(title: str, plan: Plan, settings: Settings, extras: Extras, out: Path) -> None:
-    host = "127.0.0.1" if plan.layout == "local" else "0.0.0.0"
-    sites = {}
-    for name, place in plan.places.items():
-        options: dict[str, Any] = {"host": "::" if ":" in place.host else host}
-        if place.status_port:
-            options["status_port"] = place.status_port
-        sites[name] = Site(place.url, options | {"publish_cost": name in extras.publish_cost})
-    token = new_token() if extras.viewer_token else None
-    regions = [place.region for place in plan.places.values()]
-    folders = write_bundles(regions, settings, sites, out, viewer_token=token)
+def centres_of(case: Case, assignment: Mapping[int, str]) -> dict[str, SiteData]:
+    """`tieline split`, with the whole case's indices kept, so that the results can be put together."""
+    parts, ties, indices = split_case(case, assignment)
+    live = [tie for tie in ties if tie.in_service]
+    return {
+        name: SiteData.of(name, part.case, live, indices=part.indices, tie_indices=indices)
+        for name, part in parts.items()
+    }
 
-    monitor = out / MONITOR
-    monitor.mkdir(mode=0o700, exist_ok=True)
-    config: dict[str, Any] = {"format_version": 1, "title": title, "port": plan.monitor_port}
-    if token:
-        config["viewer_token_file"] = "viewer.token"
-        write_token(monitor / "viewer.token", token)
-    config["regions"] = {name: {"url": site.url} for name, site in sites.items()}
+
+def _write_folders(
+    title: str, centres: Mapping[str, SiteData], plan: Plan, settings: Settings, extras: Extras, out: Path
+) -> None:
+    """`tieline site init`, `join` and `monitor`, played by one person."""
+    token, cards = new_token() if extras.viewer_token else None, {}
     for name, place in plan.places.items():
-        if place.tls:
-            certificate = config["regions"][name]["certificate"] = f"{place.service}.crt"
-            shutil.copyfile(folders[name] / Tls().certificate, monitor / certificate)
-    (monitor / "monitor.toml").write_text(tomli_w.dumps(config), encoding="utf-8")
+        options = {"host": place.listens_on, "publish_cost": name in extras.publish_cost}
+        site = Site(place.url, options | ({"status_port": place.status_port} if place.status_port else {}))
+        cards[name] = init_folder(out / place.folder, place.region, settings, site, centres[name], token)
+    for place in plan.places.values():
+        join(
+            out / place.folder,
+            [(out / plan.places[name].folder, cards[name]) for name in place.region.contacts],
+        )
+    write_monitor(out / MONITOR, cards.values(), title, plan.monitor_port, token)
 
 
 def _write_container_files(plan: Plan, extras: Extras, out: Path) -> None:
@@ -133,12 +142,7 @@ def _write_container_files(plan: Plan, extras: Extras, out: Path) -> None:
             write_secret(out / KUBERNETES_FOLDER / name, text.encode())
     if not extras.image:
         write_context(out / CONTEXT_FOLDER)
-    # Only a folder's owner can read its secrets, so its container runs as that user. Never as root.
-    owner = (os.getuid(), os.getgid()) if os.name == "posix" else None
-    user, group = owner if owner and owner[0] else (USER_ID, USER_ID)
-    for name, text in Composer(plan, extras.image, f"{user}:{group}").files(str(out.resolve())).items():
+    for name, text in Composer(plan, extras.image).files(str(out.resolve())).items():
         (out / name).write_text(text, encoding="utf-8")
-    if owner and not owner[0]:
-        for folder in (MONITOR, *(place.folder for place in plan.places.values())):
-            for path in (out / folder, *(out / folder).iterdir()):
-                os.chown(path, user, group)
+    for folder in (MONITOR, *(place.folder for place in plan.places.values())):
+        hand_over(out / folder)

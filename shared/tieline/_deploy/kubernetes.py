@@ -12,7 +12,9 @@ from tieline._deploy.compose import AGENT_COMMAND, MONITOR_COMMAND, SITE, Spec, 
 from tieline._deploy.image import USER_ID
 from tieline._deploy.plan import MONITOR, Plan
 from tieline._formats.region_file import region_text
+from tieline._site.card import CARD_FILE
 from tieline._site.config import CONFIG_FILE
+from tieline._site.data import ARCHIVE, DATA_FILE
 
 KUBERNETES_FOLDER = "kubernetes"
 _STORE = "/store"
@@ -52,7 +54,8 @@ def manifests(plan: Plan, out: Path, image: str) -> dict[str, str]:
 
 
 def _files(folder: Path) -> dict[str, bytes]:
-    return {path.name: path.read_bytes() for path in sorted(folder.iterdir())}
+    needed = (path for path in sorted(folder.iterdir()) if path.name not in (DATA_FILE, ARCHIVE, CARD_FILE))
+    return {path.name: path.read_bytes() for path in needed}
 
 
 def _labels(name: str) -> Spec:

@@ -3,11 +3,9 @@
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import Field, ValidationError
+from pydantic import Field
 
-from tieline._core.errors import InputError
-from tieline._core.text import read_json
-from tieline._core.wording import problems_of
+from tieline._core.text import read_model
 from tieline._wire.config import Section, Url
 
 MANIFEST_FILE = "deployment.json"
@@ -31,11 +29,7 @@ class Manifest(Section):
 
 
 def read_manifest(folder: Path) -> Manifest:
-    path = folder / MANIFEST_FILE
-    try:
-        return Manifest.model_validate(read_json(path))
-    except ValidationError as error:
-        raise InputError(*(f"{path}: {problem}" for problem in problems_of(error))) from None
+    return read_model(folder / MANIFEST_FILE, Manifest)
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:

@@ -10,8 +10,8 @@ from urllib.parse import urlsplit
 
 from tieline._core.errors import InputError
 from tieline._core.wording import listed
-from tieline._deploy.bundle import folder_names
 from tieline._grid.region import Region
+from tieline._site.files import folder_names
 
 MONITOR = "monitor"
 # Processes on loopback, containers on one host, or a host each.
@@ -31,6 +31,10 @@ class Place:
     @property
     def name(self) -> str:
         return self.region.name
+
+    @property
+    def listens_on(self) -> str:
+        return "::" if ":" in self.host else "0.0.0.0" if self.tls else self.host
 
     @property
     def url(self) -> str:
@@ -63,12 +67,12 @@ def make_plan(regions: Sequence[Region], base_port: int, local: bool, addresses:
         raise InputError(*problems)
 
     layout: Layout = "local" if local else "hosts" if addresses else "containers"
-    folders, services, places = folder_names(names), _service_names(names), {}
+    folders, services, places = folder_names(names), service_names(names), {}
     for k, region in enumerate(regions, 1):
         name = region.name
         host, port = "127.0.0.1" if local else services[name], base_port + gap + k
         if addresses:
-            host, port = _split(name, addresses[name], port)
+            host, port = host_and_port(addresses[name], port, f"{name}=")
         status_port = base_port + k if layout == "containers" else None
         places[name] = Place(region, folders[name], services[name], host, port, status_port, not local)
     if shared := [url for url, uses in Counter(place.url for place in places.values()).items() if uses > 1]:
@@ -76,7 +80,7 @@ def make_plan(regions: Sequence[Region], base_port: int, local: bool, addresses:
     return Plan(layout, base_port, places)
 
 
-def _service_names(names: Sequence[str]) -> dict[str, str]:
+def service_names(names: Sequence[str]) -> dict[str, str]:
     stems = {name: re.sub(r"[^a-z0-9]+", "-", name.lower())[:24].strip("-") for name in names}
     uses = Counter(stems.values())
     return {
@@ -87,11 +91,12 @@ def _service_names(names: Sequence[str]) -> dict[str, str]:
     }
 
 
-def _split(name: str, address: str, default_port: int) -> tuple[str, int]:
+def host_and_port(address: str, default_port: int, prefix: str = "") -> tuple[str, int]:
     if re.fullmatch(r"(https://)?([A-Za-z0-9][\w.-]*|\[[0-9A-Fa-f:.]+\])(:[1-9]\d*)?/?", address, re.ASCII):
         try:
             parts = urlsplit(f"//{address.removeprefix('https://')}")
             return (parts.hostname or "").encode("idna").decode(), parts.port or default_port
         except ValueError:
             pass
-    raise InputError(f"--address {name}={address}: write it as REGION=HOST or REGION=HOST:PORT")
+    form = "REGION=HOST" if prefix else "HOST"
+    raise InputError(f"--address {prefix}{address}: write it as {form} or {form}:PORT")

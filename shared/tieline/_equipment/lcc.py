@@ -73,7 +73,12 @@ class LccLinks(Line[LccLink, LccResult]):
     )
     at_end, out_at_second_end = (("rectifier",), ("inverter",)), ("inverter",)
     tie_kind = "lcc"
-    tie_columns = {"resistance_ohm": "r_ohm", "u_min": "u_min_pu", "u_max": "u_max_pu"}
+    tie_columns = {"resistance_ohm": "r_ohm", "u_min": "u_min_pu", "u_max": "u_max_pu"} | {
+        f"{side}.{field}_{limit}": column.format(limit)
+        for side, angle in zip(_SIDES, ("alpha_{}_degree", "gamma_{}_degree"), strict=True)
+        for field, column in (("tap", "tap_{}"), ("angle", angle))
+        for limit in ("min", "max")
+    }
     legend = "The angle is a rectifier's firing angle, or an inverter's extinction angle."
     columns = (
         Column("index", "Link"),

@@ -21,6 +21,7 @@ from tieline._formats.matpower.notes import case_notes
 CaseSource = str | os.PathLike[str] | Mapping[str, Any] | Case
 Lines = Mapping[str, Sequence[int]]
 
+_OF_A_WHOLE = ("has no reference bus (type 3)", "any feasible point is optimal")
 _OTHER_FORMATS = {
     ".raw": "is a PSS/E file; convert it with MATPOWER's psse2mpc, and add costs",
     ".py": "is Python, which is never run; pass its dictionary to tieline.load_case",
@@ -36,25 +37,35 @@ def load_case(source: CaseSource) -> Case:
     A `Case` is checked again, since its tables may have been changed. Raises `InputError`, which lists
     every problem found.
     """
+    return _load(source, part=False)
+
+
+def load_part(source: CaseSource) -> Case:
+    """One centre's own grid, which may have no generator and no reference bus."""
+    case = _load(source, part=True)
+    return replace(case, notes=tuple(note for note in case.notes if not note.endswith(_OF_A_WHOLE)))
+
+
+def _load(source: CaseSource, part: bool) -> Case:
     if isinstance(source, Case):
         fields = {"baseMVA": source.base_mva, **{key: getattr(source, key) for key in TABLES}, **source.names}
-        case = _checked(fields, source.name, source.source, {})
+        case = _checked(fields, source.name, source.source, {}, part)
         return replace(case, notes=tuple(dict.fromkeys((*source.notes, *case.notes))))
     if isinstance(source, Mapping):
-        return _checked(source, "case", "the case dictionary", {})
+        return _checked(source, "case", "the case dictionary", {}, part)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a case is a path, a name or a dictionary, not {type(source).__name__}")
     path = locate(source, ".m")
     data = read_bytes(path)
     if not is_mat(data):
-        return _from_code(path, data)
+        return _from_code(path, data, part)
     try:
-        return _checked(_choose(read_mat(data), [])[1], path.stem, str(path), {})
+        return _checked(_choose(read_mat(data), [])[1], path.stem, str(path), {}, part)
     except Refusal as refusal:
         raise InputError(f"{path}: {refusal}") from None
 
 
-def _from_code(path: Path, data: bytes) -> Case:
+def _from_code(path: Path, data: bytes, part: bool) -> Case:
     if cause := _OTHER_FORMATS.get(path.suffix.lower()):
         raise InputError(f"{path}: {cause}")
     text, code_page = decode(data, path)
@@ -68,7 +79,7 @@ def _from_code(path: Path, data: bytes) -> Case:
         quoted = f": {printable(code, 70)}" if code else ""
         raise InputError(f"{path}:{refusal.line}: {printable(str(refusal), 300)}{quoted}") from None
     lines = {table: workspace.lines.get(prefix + table, ()) for table in TABLES}
-    case = _checked(fields, path.stem, str(path), lines)
+    case = _checked(fields, path.stem, str(path), lines, part)
     if code_page and not all(name.isascii() for names in case.names.values() for name in names):
         note = f"the file is not Unicode, and its names were read as {code_page}; if wrong, save it as UTF-8"
         return replace(case, notes=(*case.notes, note))
@@ -93,8 +104,8 @@ def _choose(variables: dict[str, Any], outputs: list[str]) -> tuple[str, dict[st
     return "", variables
 
 
-def _checked(fields: Mapping[str, Any], name: str, source: str, lines: Lines) -> Case:
+def _checked(fields: Mapping[str, Any], name: str, source: str, lines: Lines, part: bool) -> Case:
     case, problems = from_fields(fields, name, source)
-    if problems := first_of([*problems, *case_problems(case, lines)], source):
+    if problems := first_of([*problems, *case_problems(case, lines, part)], source):
         raise InputError(*problems)
     return replace(case, notes=(*case.notes, *case_notes(case)))

@@ -1,20 +1,19 @@
 """Reads a table of bus and region as spreadsheets save it."""
 
 import csv
-import io
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Container, Iterator
 from itertools import islice
 from pathlib import Path
 
 from tieline._core.errors import InputError
-from tieline._core.limits import MAX_ROWS
-from tieline._core.text import decode, read_bytes
+from tieline._core.names import folded, meant, stray_mark, tidy
 from tieline._core.wording import printable
+from tieline._formats.sheets import Cells, filled_rows, read_sheet
 
-Row = tuple[int, list[str]]  # its line, and its cells
-
+_MOST_COMPARED = 500  # regions, whose names are compared in pairs
 _SAMPLE = 1000  # rows from which the layout is told
 _DECIMAL = re.compile(r"\+?\d{1,17}(?:[.,]\d{0,30})?(?:[eE][-+]?\d{1,2})?", re.ASCII)
 _GROUPED = re.compile(r"\d{1,3}(?:[,. '’\xa0\u202f]\d{3}){1,5}(?:[.,]0{1,2})?", re.ASCII)
@@ -30,30 +29,15 @@ _NO_VALUE = {"", "#n/a", "#ref!", "#value!", "#name?", "n/a", "nan", "null"}
 
 def read_partition(path: Path, buses: set[int]) -> tuple[dict[int, str], list[str]]:
     """The region of each bus listed, and the problems of single rows. `buses` are the case's."""
-    data = read_bytes(path)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path}: is a spreadsheet's own file; save it as CSV")
-    text = decode(data, path)[0]
-    if text.count("\n") > MAX_ROWS:
-        raise InputError(f"{path}: has more than the limit of {MAX_ROWS:,} rows")
+    text = read_sheet(path)[0]
     try:
         separator = max("\t;,| ", key=lambda candidate: _fit(text, candidate, buses))
-        sample = list(islice(_rows(text, separator), _SAMPLE))
+        sample = list(islice(filled_rows(text, separator), _SAMPLE))
         start, bus_column, region_column, width = _layout(path, sample, buses)
-        rows = islice(_rows(text, separator), start, None)
+        rows = islice(filled_rows(text, separator), start, None)
         return _assignment(path, rows, bus_column, region_column, width, buses)
     except csv.Error as error:
         raise InputError(f"{path}: is not a CSV file: {error}") from None
-
-
-def _rows(text: str, separator: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    for cells in reader:
-        cells = [re.sub(r'^="(.*)"$', r"\1", cell.strip().strip("\u200b\ufeff")) for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            yield reader.line_num, cells
 
 
 def _number(cell: str, buses: Container[int] = ()) -> int | None:
@@ -69,7 +53,7 @@ def _number(cell: str, buses: Container[int] = ()) -> int | None:
 def _fit(text: str, separator: str, buses: set[int]) -> int:
     """The rows in which this separator sets a bus number beside something else."""
     try:
-        rows = islice(_rows(text[: 200 * _SAMPLE], separator), _SAMPLE)
+        rows = islice(filled_rows(text[: 200 * _SAMPLE], separator), _SAMPLE)
         return sum(
             len(cells) > 1 and any(_number(cell, buses) in buses for cell in cells) for _, cells in rows
         )
@@ -77,7 +61,7 @@ def _fit(text: str, separator: str, buses: set[int]) -> int:
         return 0
 
 
-def _layout(path: Path, sample: list[Row], buses: set[int]) -> tuple[int, int, int, int]:
+def _layout(path: Path, sample: list[Cells], buses: set[int]) -> tuple[int, int, int, int]:
     """The first row of data, the columns of bus and region, and the number of columns."""
     for position, (_, cells) in enumerate(sample):
         words = [re.sub(r"\(.*?\)|[\W_]", "", cell[:60]).casefold() for cell in cells]
@@ -108,10 +92,11 @@ def _layout(path: Path, sample: list[Row], buses: set[int]) -> tuple[int, int, i
 
 
 def _assignment(
-    path: Path, rows: Iterator[Row], bus_column: int, region_column: int, width: int, buses: set[int]
+    path: Path, rows: Iterator[Cells], bus_column: int, region_column: int, width: int, buses: set[int]
 ) -> tuple[dict[int, str], list[str]]:
     assignment: dict[int, str] = {}
     spellings: dict[str, str] = {}
+    first_line: dict[str, int] = {}
     problems = []
     for line, cells in rows:
         cell, name = (cells[k] if k < len(cells) else "" for k in (bus_column, region_column))
@@ -121,8 +106,8 @@ def _assignment(
             continue
         if re.search("[.,]", name) and (whole := _number(name)) is not None:
             name = str(whole)
-        name = unicodedata.normalize("NFC", " ".join(name.split()))
-        name = spellings.setdefault(unicodedata.normalize("NFKC", name).casefold(), name)
+        name = spellings.setdefault(folded(name), tidy(name))
+        first_line.setdefault(name, line)
         if bus is None:
             problems.append(f"{path}:{line}: '{printable(cell, 40)}' is not a bus number")
         elif bus not in buses:
@@ -132,4 +117,9 @@ def _assignment(
         elif name.casefold() not in _NO_VALUE and assignment.setdefault(bus, name) != name:
             both = f"{printable(assignment[bus], 40)} and in {printable(name, 40)}"
             problems.append(f"{path}:{line}: bus {bus} is both in region {both}")
+    sizes = Counter(assignment.values())
+    for name, size in sizes.items() if len(sizes) <= _MOST_COMPARED else ():
+        likelier = (other for other, count in sizes.items() if count > 2 * size or stray_mark(name, other))
+        if other := meant(name, likelier):
+            problems.append(f"{path}:{first_line[name]}: region {name!r} is almost {other!r}; is that meant?")
     return assignment, problems

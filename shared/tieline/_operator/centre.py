@@ -7,22 +7,22 @@ from typing import TypeVar
 import httpx
 from pydantic import BaseModel, ValidationError
 
-from tieline._core.errors import InputError
+from tieline._core.errors import InputError, NoResult
 from tieline._deploy.manifest import MANIFEST_FILE, Manifest, read_manifest
 from tieline._formats.region_file import read_region
 from tieline._grid.region import Region
 from tieline._operator.client import operator_client
 from tieline._results.part import RegionResult
 from tieline._site.config import CONFIG_FILE, AgentConfig, read_config
-from tieline._site.records import read_result, read_sent
+from tieline._site.records import read_result, read_runs, read_sent
 from tieline._wire.sent import Sent
-from tieline._wire.status import AgentStatus
+from tieline._wire.status import AgentStatus, Runs
 
 _Model = TypeVar("_Model", bound=BaseModel)
 
 
-class Unreachable(Exception):
-    pass
+class Unreachable(NoResult):
+    """An agent does not answer."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,14 @@ class Centre:
             sent = None
         return sent or read_sent(self.config.store)
 
+    def runs(self) -> Runs:
+        try:
+            runs = self._get("/v1/runs", Runs)
+        except Unreachable as error:
+            self._need_store(error)
+            runs = None
+        return runs or read_runs(self.config.store)
+
     def result(self, run: int) -> RegionResult | None:
         """None if the run has not ended here, or is not kept."""
         try:
@@ -65,7 +73,7 @@ class Centre:
                 response = client.get(path, timeout=httpx.Timeout(10, connect=3))
             except httpx.HTTPError as error:
                 raise Unreachable(f"no answer at {client.base_url} ({error or 'timed out'})") from None
-        if response.status_code in (404, 409):
+        if response.status_code in (404, 405, 409):
             return None
         try:
             answer = model.model_validate_json(response.raise_for_status().content)
@@ -92,4 +100,11 @@ def open_deployment(folder: Path) -> tuple[list[Centre], Manifest | None]:
         found = f"holds neither {MANIFEST_FILE} nor {CONFIG_FILE}" if folder.is_dir() else "no such folder"
     except OSError as error:
         found = f"cannot be read: {error.strerror}"
-    raise InputError(f"{folder}: {found}; give the folder that `tieline deploy` wrote")
+    raise InputError(f"{folder}: {found}; give the folder that `tieline deploy` or `site init` wrote")
+
+
+def open_centre(folder: Path) -> Centre:
+    centres, manifest = open_deployment(folder)
+    if manifest:
+        raise InputError(f"{folder}: holds a whole deployment; give one centre's folder within it")
+    return centres[0]

@@ -3,18 +3,14 @@
 import time
 from collections.abc import Sequence
 
-from tieline._core.errors import InputError
+from tieline._core.errors import InputError, NoResult
 from tieline._deploy.manifest import Manifest
 from tieline._formats.load import load_case
 from tieline._formats.matpower.case import Case
-from tieline._operator.centre import Centre, Unreachable
+from tieline._operator.centre import Centre
 from tieline._results.assemble import assemble
 from tieline._results.result import ResultFile
 from tieline._verify.physics import faults
-
-
-class NoResult(Exception):
-    pass
 
 
 def collect_result(centres: Sequence[Centre], run: int | None, patience: float) -> ResultFile:
@@ -23,7 +19,7 @@ def collect_result(centres: Sequence[Centre], run: int | None, patience: float) 
     while True:
         try:
             return _collect(centres, run)
-        except (NoResult, Unreachable) as error:
+        except NoResult as error:
             if not time.monotonic() < deadline:
                 raise NoResult(str(error)) from None
         time.sleep(0.5)

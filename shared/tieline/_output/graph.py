@@ -50,7 +50,7 @@ def region_graph(regions: Sequence[Balance], ties: Sequence[Tie]) -> Graph | Non
     flows: dict[tuple[int, int, bool], float] = defaultdict(float)
     for tie in ties:
         i, j = number[tie.from_region], number[tie.to_region]
-        flows[min(i, j), max(i, j), tie.kind != BRANCH.name] += (tie.p_from_mw - tie.p_to_mw) / (
+        flows[min(i, j), max(i, j), tie.kind != BRANCH.name] += (tie.p_from_mw - (tie.p_to_mw or 0)) / (
             2 if i < j else -2
         )
     pairs = [(i, j) for i, j, _ in flows]

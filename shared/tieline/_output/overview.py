@@ -15,7 +15,7 @@ from tieline._equipment.line import Line
 from tieline._formats.matpower import case as c
 from tieline._formats.matpower.case import Case, bus_rows, in_service
 from tieline._formats.matpower.islands import reference_rows
-from tieline._formats.matpower.rows import KIND_OF, rows_of
+from tieline._formats.matpower.rows import KIND_OF, names_of, rows_of
 
 _TIES_SHOWN = 12  # of each link
 
@@ -65,11 +65,14 @@ def _ties(case: Case, home: Indices, names: list[str]) -> Iterator[Sequence[str]
             cast(Line[Any, Any], KIND_OF[table]),
             np.sort(home[bus_rows(case, getattr(case, table)[:, :2])]),
         )
+        called = names_of(case, kind)
         for row in rows_of(case, table, in_service(case, table) & (ends[:, 0] != ends[:, 1])):
-            rated = math.isfinite(kind.most_received(row, 1))
-            rating = f"{kind.rating(row):,.0f} {'MW' if kind.direct else 'MVA'}" if rated else "none"
             links[tuple(ends[row.index - 1])].append(
-                (f"{kind.label} {row.index}", *map(str, kind.buses(row)), rating)
+                (
+                    called.get(row.index) or f"{kind.label} {row.index}",
+                    *map(str, kind.buses(row)),
+                    rating_text(kind, row),
+                )
             )
     for (first, second), ties in sorted(links.items()):
         for shown, tie in enumerate(ties[:_TIES_SHOWN]):
@@ -94,3 +97,8 @@ def _table(rows: Sequence[Sequence[str]], left: int) -> Iterator[str]:
     for row in rows:
         gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
         yield "  ".join(cell + gaps[k] if k < left else gaps[k] + cell for k, cell in enumerate(row)).rstrip()
+
+
+def rating_text(kind: Line[Any, Any], row: object) -> str:
+    rated = math.isfinite(kind.most_received(row, 1))
+    return f"{kind.rating(row):,.0f} {'MW' if kind.direct else 'MVA'}" if rated else "none"

@@ -1,9 +1,11 @@
 """The report: one page that needs no other file, no script and no network."""
 
+import time
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+from tieline._core.clock import readable, timestamp
 from tieline._equipment.bus import BUS
 from tieline._equipment.kind import POWER, PRICE, Equipment
 from tieline._equipment.line import Line
@@ -15,7 +17,7 @@ from tieline._output.charts import profile, residual_chart
 from tieline._output.graph import region_graph
 from tieline._output.page import Grid, grid, render
 from tieline._output.tables import equipment_rows
-from tieline._output.trade import Balance, Tie, balances, ties
+from tieline._output.trade import Balance, Tie, balances, remark, ties
 from tieline._results.result import ResultFile
 
 _MONEY = "z,.0f"
@@ -23,22 +25,23 @@ _MONEY = "z,.0f"
 
 def report(result: ResultFile, case: Case | None) -> str:
     """Of a run that did not converge it shows the last iterate, without costs, prices or limits."""
-    regions, lines = balances(result), ties(result)
+    regions, lines = balances(result), ties(result, case)
     curves = [
         ("Infeasibility" if result.method == "central" else "Residual Γ", "residual"),
         ("Dual residual", "dual_residual"),
     ]
     return render(
         "report.html",
-        title=case.name if case else "Optimal power flow",
+        title=case.name if case else result.region or "Optimal power flow",
         result=result,
         has_case=case is not None,
         regions=regions,
         convergence=residual_chart(
             [(name, [(row.iteration, getattr(row, key)) for row in result.history]) for name, key in curves]
         ),
-        graph=region_graph(regions, lines),
-        ties=_ties(lines, result.converged),
+        date=readable(result.started_at or timestamp(time.time())),
+        graph=None if result.ties else region_graph(regions, lines),
+        ties=_own_ties(result) if result.ties else _ties(lines, result.converged),
         trade=_trade(regions if lines else []),
         limits=_limits(result, case),
         **_dispatch(result, case, regions),
@@ -54,11 +57,31 @@ def _ties(lines: Sequence[Tie], priced: bool) -> Grid:
         columns |= {"Sender's price": PRICE, "Receiver's price": PRICE, "Rent per hour": _MONEY}
     rows = []
     for tie in lines:
+        p_to = tie.p_to_mw or 0.0
         start = tie.from_region, tie.from_bus, tie.p_from_mw, tie.price_from_per_mwh
-        end = tie.to_region, tie.to_bus, tie.p_to_mw, tie.price_to_per_mwh
-        a, b = (start, end) if tie.p_from_mw >= tie.p_to_mw else (end, start)
-        route = f"{NAMED[tie.kind].title} {tie.number}", f"{a[0]} → {b[0]}", f"{a[1]} → {b[1]}"
+        end = tie.to_region, tie.to_bus, p_to, tie.price_to_per_mwh
+        a, b = (start, end) if tie.p_from_mw >= p_to else (end, start)
+        route = tie.name or f"{NAMED[tie.kind].title} {tie.number}", f"{a[0]} → {b[0]}", f"{a[1]} → {b[1]}"
         rows.append((*route, a[2], -b[2], tie.loading_percent, a[3], b[3], tie.rent_per_hour))
+    return grid(columns, rows)
+
+
+def _own_ties(result: ResultFile) -> Grid:
+    columns = {"Tie": "", "To": "", "Own bus": "", "MW out": POWER, "MVAr out": POWER, "Loading %": ".0f"}
+    columns |= {"Price per MWh": PRICE, "Remark": ""}
+    rows = [
+        (
+            t.name,
+            t.region,
+            t.bus,
+            t.p_mw,
+            t.q_mvar,
+            t.loading_percent,
+            t.lam_p if result.converged else None,
+            remark(t),
+        )
+        for t in result.ties
+    ]
     return grid(columns, rows)
 
 

@@ -22,7 +22,7 @@ _HEADERS = {
     "limits": " ".join(Limit._fields),
     "history": "iteration residual dual_residual",
     "summary": "format_version case status method objective_per_hour iterations exchanges residual wall_s"
-    " critical_path_s messages_sent values_sent bytes_sent message notes",
+    " critical_path_s messages_sent values_sent bytes_sent message notes started_at region run interval",
 }
 # A row's number in the case has one name in all tables, as in the JSON file.
 COLUMNS = {name: header.replace("number", "index").split() for name, header in _HEADERS.items()}
@@ -32,7 +32,7 @@ def table_rows(result: ResultFile, case: Case | None) -> dict[str, Sequence[Sequ
     """The rows under `COLUMNS`. The case adds the names, and the limits other than branch ratings."""
     return {
         "regions": balances(result),
-        "ties": ties(result),
+        "ties": ties(result, case),
         **{kind.key: equipment_rows(kind, result, case) for kind in KINDS},
         "limits": binding_limits(result, case),
         "history": [_fields(row, COLUMNS["history"]) for row in result.history],
@@ -45,6 +45,7 @@ def table_rows(result: ResultFile, case: Case | None) -> dict[str, Sequence[Sequ
                 *_fields(result.traffic, ["messages", "values", "bytes"]),
                 result.message,
                 "; ".join(result.notes),
+                *_fields(result, ["started_at", "region", "run", "interval"]),
             )
         ],
     }

@@ -5,25 +5,32 @@ from typing import Any, NamedTuple
 
 from tieline._core.wording import natural
 from tieline._equipment.line import Flow, Line
-from tieline._equipment.registry import DIRECT_FIRST, each
+from tieline._equipment.registry import DIRECT_FIRST, LINES, each
+from tieline._formats.matpower.case import Case
+from tieline._formats.matpower.rows import names_of
+from tieline._grid.ties import TieResult
 from tieline._results.result import ResultFile
 
 
 class Tie(NamedTuple):
-    """Powers are drawn from the bus. The rent is what the receiver pays, less what the sender earns."""
+    """Powers are drawn from the bus. The rent is what the receiver pays, less what the sender earns.
+
+    In a centre's own result, "from" is its own end, and the other end is not known.
+    """
 
     kind: str
-    number: int
+    number: int | None
     from_region: str
     to_region: str
     from_bus: int
-    to_bus: int
+    to_bus: int | None
     p_from_mw: float
-    p_to_mw: float
+    p_to_mw: float | None
     loading_percent: float | None
     price_from_per_mwh: float
-    price_to_per_mwh: float
-    rent_per_hour: float
+    price_to_per_mwh: float | None
+    rent_per_hour: float | None
+    name: str = ""
 
 
 class Balance(NamedTuple):
@@ -41,16 +48,47 @@ class Balance(NamedTuple):
     export_value_per_hour: float
 
 
-def ties(result: ResultFile) -> list[Tie]:
+def ties(result: ResultFile, case: Case | None = None) -> list[Tie]:
     """After a failed run, only those with a result at both ends."""
     buses = {bus.bus: bus for bus in result.buses}
-    found = []
+    names = {kind.name: names_of(case, kind) if case else {} for kind in LINES}
+    kinds = {kind.tie_kind: kind.name for kind in LINES}
+    found = [
+        Tie(
+            kinds.get(t.kind, t.kind),
+            None,
+            result.region or "",
+            t.region,
+            t.bus,
+            None,
+            t.p_mw,
+            None,
+            t.loading_percent,
+            t.lam_p,
+            None,
+            None,
+            t.name,
+        )
+        for t in result.ties
+    ]
     for kind, number, (i, j, p_from, p_to, _, loading) in flows(result):
         if i in buses and j in buses and (a := buses[i]).region != (b := buses[j]).region:
             rent = -p_from * a.lam_p - p_to * b.lam_p
             found.append(
                 Tie(
-                    kind.name, number, a.region, b.region, i, j, p_from, p_to, loading, a.lam_p, b.lam_p, rent
+                    kind.name,
+                    number,
+                    a.region,
+                    b.region,
+                    i,
+                    j,
+                    p_from,
+                    p_to,
+                    loading,
+                    a.lam_p,
+                    b.lam_p,
+                    rent,
+                    names[kind.name].get(number, ""),
                 )
             )
     return found
@@ -62,8 +100,9 @@ def balances(result: ResultFile) -> list[Balance]:
         prices.setdefault(bus.region, {})[bus.bus] = bus.lam_p
     ends: dict[str, list[tuple[float, float]]] = {region: [] for region in prices}
     for tie in ties(result):
-        ends[tie.from_region].append((tie.p_from_mw, tie.price_from_per_mwh))
-        ends[tie.to_region].append((tie.p_to_mw, tie.price_to_per_mwh))
+        ends.setdefault(tie.from_region, []).append((tie.p_from_mw, tie.price_from_per_mwh))
+        if tie.p_to_mw is not None and tie.price_to_per_mwh is not None:
+            ends[tie.to_region].append((tie.p_to_mw, tie.price_to_per_mwh))
     costs = {row.region: row.cost for row in result.regions}
     return [
         Balance(
@@ -85,3 +124,7 @@ def balances(result: ResultFile) -> list[Balance]:
 def flows(result: ResultFile) -> Iterator[tuple[Line[Any, Any], int, Flow]]:
     """Of every line that the result has both ends of, with its index."""
     return ((kind, out.index, flow) for kind, out in each(result, DIRECT_FIRST) if (flow := kind.flow(out)))
+
+
+def remark(tie: TieResult) -> str:
+    return "held" if tie.held else ", ".join(f"{name} {value:.4g}" for name, value in tie.settings.items())

@@ -6,8 +6,8 @@ from pathlib import Path
 from tieline._core.errors import InputError
 from tieline._formats.matpower.case import Case
 from tieline._formats.matpower.solved import solved_case
+from tieline._formats.sheets import csv_text
 from tieline._output.files import check_file, check_parent, explained, resolved, write_file, write_folder
-from tieline._output.spreadsheet import csv_text
 from tieline._output.tables import COLUMNS, check_match, table_rows
 from tieline._results.result import ResultFile
 
@@ -69,4 +69,8 @@ def _is_ours(file: Path, columns: list[str]) -> bool:
     if not file.exists():
         return True
     with file.open("rb") as stream:
-        return stream.readline(1000).removeprefix(codecs.BOM_UTF8).rstrip() == ",".join(columns).encode()
+        header = (
+            stream.readline(1000).removeprefix(codecs.BOM_UTF8).rstrip().decode(errors="replace").split(",")
+        )
+    # An earlier release wrote fewer columns.
+    return header == columns[: max(len(header), min(len(columns), 10))]

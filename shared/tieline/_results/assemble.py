@@ -1,7 +1,7 @@
 """The regions' parts of a result, put together."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import zip_longest
 from typing import Any
 
@@ -37,8 +37,25 @@ def assemble(parts: Sequence[RegionResult], wall_seconds: float | None = None) -
         traffic=sum((part.traffic for part in parts), Traffic()),
         regions=[RegionCost(region=part.region, cost=part.dispatch.cost) for part in parts],
         history=history,
+        started_at=min(filter(None, (part.started_at for part in parts)), default=None),
+        interval=gravest.interval,
         **lists,
     )
+
+
+def centre_result(part: RegionResult, indices: Mapping[str, Sequence[int]]) -> ResultFile:
+    """One centre's own rows, and its ties. `indices` has the index that each of its rows ran under."""
+    own = {bus.bus for bus in part.dispatch.buses}
+    lists: dict[str, Any] = {}
+    for kind in KINDS:
+        rows = getattr(part.dispatch, kind.key)
+        if isinstance(kind, Line):
+            rows = [out for out in rows if (flow := kind.flow(out)) and own.issuperset(flow[:2])]
+        if position := {index: k for k, index in enumerate(indices.get(kind.key, ()), 1)}:
+            rows = [out.model_copy(update={"index": position[out.index]}) for out in rows]
+        lists[kind.key] = rows
+    facts = {name: getattr(part, name) for name in ("region", "run", "without", "notes", "ties")}
+    return assemble([part]).model_copy(update=lists | facts)
 
 
 def _history(parts: Sequence[RegionResult]) -> list[Residuals]:

@@ -9,6 +9,7 @@ from tieline._equipment.branch import BranchResult
 from tieline._equipment.bus import BusResult
 from tieline._equipment.generator import GeneratorResult
 from tieline._equipment.registry import with_every_kind
+from tieline._grid.ties import TieResult
 from tieline._wire.progress import Status, Traffic
 
 
@@ -43,6 +44,12 @@ class ResultFile(Row):
     seconds: Seconds = Seconds()
     traffic: Traffic = Traffic()
     notes: list[str] = Field([], repr=False)
+    started_at: str | None = Field(None, repr=False)
+    run: int | None = Field(None, repr=False)
+    interval: str | None = Field(None, repr=False)
+    without: list[str] = Field([], repr=False)
+    region: str | None = Field(None, repr=False, description="The centre whose own result this is")
+    ties: list[TieResult] = Field([], repr=False, description="In a centre's own result")
     regions: list[RegionCost] = Field([], repr=False)
     history: list[Residuals] = Field([], repr=False)
     buses: list[BusResult] = Field([], repr=False)

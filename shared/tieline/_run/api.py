@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
+from tieline._core.clock import timestamp
 from tieline._formats.load import CaseSource, load_case
 from tieline._formats.matpower.case import Case
 from tieline._formats.matpower.rows import whole
@@ -67,7 +68,7 @@ def run(
     transport: Literal["http", "memory"] = "memory",
     on_progress: Progress | None = None,
 ) -> Result:
-    started = time.monotonic()
+    started, date = time.monotonic(), timestamp(time.time())
     assignment = partition(case, regions)
     grid = whole(case)
     names, notes = sorted(set(assignment.values())), list(case.notes)
@@ -94,7 +95,7 @@ def run(
             update={"status": "infeasible", "message": " ".join([result.message, *found])}
         )
     seconds = result.seconds.model_copy(update={"wall": time.monotonic() - started})
-    return Result.model_validate(dict(result, notes=notes, seconds=seconds))
+    return Result.model_validate(dict(result, notes=notes, seconds=seconds, started_at=date))
 
 
 def _by_region(result: ResultFile, grid: Region, assignment: Mapping[int, str]) -> ResultFile:

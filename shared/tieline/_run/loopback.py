@@ -15,12 +15,13 @@ from pathlib import Path
 import httpx
 
 from tieline._core.errors import InputError
-from tieline._deploy.bundle import Site, write_bundles
+from tieline._deploy.bundle import write_bundles
 from tieline._grid.region import Region
 from tieline._methods.settings import Settings
 from tieline._operator.client import operator_client
 from tieline._results.part import RegionResult
 from tieline._site.config import CONFIG_FILE, read_config
+from tieline._site.setup import Site
 from tieline._wire.config import IN_MEMORY
 from tieline._wire.progress import Status
 from tieline._wire.status import AgentStatus

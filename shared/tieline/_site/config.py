@@ -19,9 +19,12 @@ def _check_public_key(text: str) -> str:
     return text
 
 
+PublicKey = Annotated[str, AfterValidator(_check_public_key)]
+
+
 class Neighbour(Section):
     url: Url
-    public_key: Annotated[str, AfterValidator(_check_public_key)]
+    public_key: PublicKey
     certificate: File | None = None
 
     @model_validator(mode="after")

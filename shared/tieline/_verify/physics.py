@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from tieline._core.errors import InputError
-from tieline._core.wording import field_problems, listed
+from tieline._core.wording import field_problems, listed, printable
 from tieline._formats.matpower import case as c
 from tieline._formats.matpower.case import Case, Table, bus_rows, in_service
 from tieline._verify.reported import Reported
@@ -92,6 +92,9 @@ def _mismatch(case: Case, reported: Reported) -> Violation | None:
         }
         count += sum(map(len, wrong.values()))
         places += [f"{key} {listed(found, 5)} {cause}" for cause, found in wrong.items() if found]
+    live = set(case.bus[in_service(case, "bus"), c.BUS_I].tolist())
+    if astray := [printable(tie.name, 40) for tie in reported.ties if tie.bus not in live]:
+        count, places = count + len(astray), [*places, f"ties {listed(astray, 5)} at no bus of the case"]
     return Violation("rows missing or not in the case", count, "; ".join(places)) if count else None
 
 
@@ -130,6 +133,9 @@ class _Check:
         cost = self._generators(self._rows("gen", "generator")) + self._dclines(
             self._rows("dcline", "dcline")
         )
+        for tie in self._reported.ties:  # of a centre's own result
+            self._drawn[bus_rows(self._case, np.array(tie.bus, float))] += complex(tie.p_mw, tie.q_mvar)
+            cost += tie.cost
         self._note("bus balance (MVA)", bus, np.abs(self._drawn[live]))
         error = np.nan_to_num(abs(self._reported.objective - cost) / max(abs(cost), 1), nan=np.inf)
         kind = "reported cost (relative)"

@@ -45,11 +45,20 @@ class _Lcc(_Row):
     inverter: _Converter
 
 
+class _Tie(_Fields):
+    name: str
+    bus: int
+    p_mw: float
+    q_mvar: float
+    cost: float = 0.0
+
+
 class Reported(_Fields):
     format_version: Literal[1] = 1
     objective: float
     buses: list[_Bus]
     generators: list[_Generator] = []
     branches: list[_Line] = []
+    ties: list[_Tie] = []
     lcc: list[_Lcc] = []
     dclines: list[_Line] = []

@@ -32,16 +32,16 @@ def read_secret(path: Path) -> bytes:
     return content
 
 
-def write_private_key(path: Path, key: Ed25519PrivateKey | EllipticCurvePrivateKey) -> None:
-    pem, pkcs8 = serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8
-    write_secret(path, key.private_bytes(pem, pkcs8, serialization.NoEncryption()))
+def pem_of(key: Ed25519PrivateKey | EllipticCurvePrivateKey) -> bytes:
+    return key.private_bytes(
+        serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+    )
 
 
-def make_signing_key(path: Path) -> str:
-    """Writes the private half, and returns the public one."""
+def make_signing_key() -> tuple[bytes, str]:
+    """The private half and the public one."""
     key = Ed25519PrivateKey.generate()
-    write_private_key(path, key)
-    return public_key_text(key)
+    return pem_of(key), public_key_text(key)
 
 
 def read_signing_key(path: Path) -> Ed25519PrivateKey:
@@ -68,10 +68,6 @@ def parse_public_key(text: str) -> Ed25519PublicKey:
 
 def new_token() -> str:
     return secrets.token_urlsafe(32)
-
-
-def write_token(path: Path, token: str) -> None:
-    write_secret(path, f"{token}\n".encode())
 
 
 def read_token(path: Path) -> str:

@@ -8,13 +8,13 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from tieline._core.errors import InputError
-from tieline._wire.keys import write_private_key
+from tieline._wire.keys import pem_of
 
 _VALID_DAYS = 3650
 
 
-def make_certificate(certificate_path: Path, key_path: Path, hosts: Iterable[str]) -> None:
-    """The host names, and loopback's, are in it for the sake of `curl --cacert`."""
+def make_certificate(hosts: Iterable[str]) -> tuple[bytes, bytes]:
+    """A key and its certificate. The host names, and loopback's, are in it for `curl --cacert`."""
     from cryptography import x509  # slow to import, and an agent never needs it
     from cryptography.hazmat.primitives import hashes, serialization
     from cryptography.hazmat.primitives.asymmetric import ec
@@ -41,8 +41,7 @@ def make_certificate(certificate_path: Path, key_path: Path, hosts: Iterable[str
         .add_extension(x509.ExtendedKeyUsage([x509.oid.ExtendedKeyUsageOID.SERVER_AUTH]), critical=False)
         .sign(key, hashes.SHA256())
     )
-    write_private_key(key_path, key)
-    certificate_path.write_bytes(certificate.public_bytes(serialization.Encoding.PEM))
+    return pem_of(key), certificate.public_bytes(serialization.Encoding.PEM)
 
 
 def client_context(url: str, certificate: Path | None) -> ssl.SSLContext:

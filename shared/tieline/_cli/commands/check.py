@@ -1,16 +1,39 @@
+import os
 import sys
+from pathlib import Path
+from typing import Annotated
 
-from tieline._cli.options import CaseArgument, RegionsOption
+import typer
+
+from tieline._cli.options import RegionsOption
 
 
-def check(case: CaseArgument, regions: RegionsOption = "areas") -> None:
+def check(
+    case: Annotated[str, typer.Argument(metavar="CASE", help="A case's file or name, or a centre's folder.")],
+    regions: RegionsOption = "areas",
+) -> None:
     """List every problem in a case and its partition, or else its regions and their ties."""
     from tieline._formats.load import load_case
     from tieline._output.overview import overview
     from tieline._partition.assign import partition
 
+    if any(os.path.exists(os.path.join(case, name)) for name in ("agent.toml", "deployment.json")):
+        _check_centres(Path(case))
+        return
     grid = load_case(case)
     text, notes = overview(grid, partition(grid, regions))
     print(text)
     for note in (*grid.notes, *notes):
         print(f"note: {note}", file=sys.stderr)
+
+
+def _check_centres(folder: Path) -> None:
+    from tieline._cli.sites import print_centre, print_fingerprints
+    from tieline._operator.centre import open_deployment
+    from tieline._site.card import fingerprints_of
+
+    for centre in open_deployment(folder)[0]:
+        known = fingerprints_of(centre.region.name, centre.config)
+        print_centre(centre.region, centre.config)
+        print_fingerprints(known)
+        print()

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from tieline._cli.options import RunOption
 from tieline._core.errors import InputError
 
 
@@ -15,35 +16,33 @@ def collect(
             metavar="FILE", help="A .json, .m or .html file, a folder for CSV tables, or - to print the JSON."
         ),
     ] = None,
-    run: Annotated[
-        int | None, typer.Option(metavar="N", min=1, max=2**53, help="By default the latest.")
-    ] = None,
+    run: RunOption = None,
     wait: Annotated[float, typer.Option(metavar="S", min=0, help="Wait this long for the run to end.")] = 0,
     case: Annotated[
         str | None,
         typer.Option("--case", metavar="CASE", help="For .m and .html; by default the one deployed."),
     ] = None,
 ) -> None:
-    """Put together the whole result of a simulated deployment."""
+    """Put together the whole result of a simulated deployment, or give one centre's own."""
     from tieline._cli.summary import print_summary
     from tieline._core.wording import printable
     from tieline._operator.centre import open_deployment
-    from tieline._operator.collect import NoResult, case_of, collect_result, solves
+    from tieline._operator.collect import case_of, collect_result, solves
     from tieline._output.write import check_destination, write_result
 
     centres, manifest = open_deployment(folder)
     if manifest is None:
-        raise InputError(f"{folder}: is one region's folder; give the folder that holds them all")
+        from tieline._cli.sites import deliver
+        from tieline._operator.day import result_of
+
+        deliver(folder, result_of(centres[0], run, None, wait), out)
+        return
     printed = str(out) == "-"
     grid = None
     if out and not printed:
         grid = case_of(manifest, case, needed=out.suffix.lower() == ".m")
         check_destination(out, grid)
-    try:
-        result = collect_result(centres, run, wait).model_copy(update={"notes": manifest.notes})
-    except NoResult as error:
-        print(printable(f"no result: {error}"), file=sys.stderr)
-        raise typer.Exit(1) from None
+    result = collect_result(centres, run, wait).model_copy(update={"notes": manifest.notes})
     if printed:
         print(result.model_dump_json(indent=1))
     else:
@@ -55,7 +54,7 @@ def collect(
             grid = None
         if out:
             write_result(result, out, grid)
-        print_summary(manifest.case, result)
+        print_summary(manifest.case, result, grid)
     if not result.converged:
         print(printable(f"{result.status}: {result.message}"), file=sys.stderr)
         raise typer.Exit(1)

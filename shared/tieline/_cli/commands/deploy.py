@@ -1,4 +1,3 @@
-import re
 import shlex
 import sys
 from pathlib import Path
@@ -8,13 +7,15 @@ import typer
 
 from tieline._cli.options import (
     CaseArgument,
+    ImageOption,
     MaxIterationsOption,
     MethodOption,
     RegionsOption,
     SetOption,
     TimeLimitOption,
     TolOption,
-    named_values,
+    agent_settings,
+    check_image,
 )
 from tieline._core.errors import InputError
 
@@ -36,9 +37,7 @@ def deploy(
         typer.Option(metavar="REGION=HOST[:PORT]", help="A region's own host; give one for each."),
     ] = None,
     kubernetes: Annotated[bool, typer.Option("--kubernetes", help="Write Kubernetes manifests too.")] = False,
-    image: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Run this image; by default one is built.")
-    ] = None,
+    image: ImageOption = None,
     publish_cost: Annotated[
         list[str] | None, typer.Option(metavar="REGION", help="Let viewers see its cost; may be repeated.")
     ] = None,
@@ -56,33 +55,19 @@ def deploy(
     volumes: Annotated[bool, typer.Option("--volumes", hidden=True)] = False,
 ) -> None:
     """Write a folder for each region's agent and one for the monitor, with the files that run them."""
-    from tieline._deploy.deploy import Extras, write_deployment
+    from tieline._deploy.deploy import Extras, centres_of, write_deployment
     from tieline._deploy.plan import make_plan
     from tieline._formats.load import load_case
-    from tieline._formats.matpower.rows import whole
-    from tieline._grid.cut import cut
-    from tieline._methods.settings import make_settings
     from tieline._partition.assign import partition
 
-    if (
-        len(
-            ways := [
-                n for n, on in {"local": local, "address": address, "kubernetes": kubernetes}.items() if on
-            ]
-        )
-        > 1
-    ):
+    ways = [name for name, on in {"local": local, "address": address, "kubernetes": kubernetes}.items() if on]
+    if len(ways) > 1:
         raise InputError(f"--{ways[0]} and --{ways[1]} exclude each other")
-    if image is not None and (local or not re.fullmatch(r"[a-zA-Z0-9][\w.:/@-]*", image, re.ASCII)):
-        raise InputError(
-            f"--image {image}: {'--local runs no image' if local else 'is not the name of an image'}"
-        )
-    given = {"method": method, "tol": tol, "max_iterations": max_iterations, "time_limit": time_limit}
-    settings = make_settings(**(given | named_values(options)))
-    if settings.method == "central":
-        raise InputError("--method central: has no agents to deploy; use `tieline solve`")
+    check_image(image, local)
+    settings = agent_settings(method, tol, max_iterations, time_limit, options)
     grid = load_case(case)
-    parts = cut(whole(grid), partition(grid, regions))
+    centres = centres_of(grid, partition(grid, regions))
+    parts = [centre.region() for centre in centres.values()]
     if len(parts) == 1:
         raise InputError(
             f"{grid.name} has one region, so there is nothing to deploy; "
@@ -90,7 +75,7 @@ def deploy(
         )
     plan = make_plan(parts, base_port, local, _addresses(address or []))
     extras = Extras(tuple(sorted(publish_cost or [])), viewer_token, image, kubernetes, volumes)
-    written = write_deployment(grid, plan, settings, extras, out, force=force)
+    written = write_deployment(grid, centres, plan, settings, extras, out, force=force)
     for note in grid.notes:
         print(f"note: {note}", file=sys.stderr)
     did = f"Wrote {out}" if written else f"Kept {out}, with its keys and runs"

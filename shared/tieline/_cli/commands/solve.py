@@ -1,5 +1,4 @@
 import sys
-from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
@@ -8,6 +7,7 @@ from tieline._cli.options import (
     CaseArgument,
     MaxIterationsOption,
     MethodOption,
+    OutOption,
     RegionsOption,
     SetOption,
     TimeLimitOption,
@@ -27,10 +27,7 @@ def solve(
     max_iterations: MaxIterationsOption = None,
     time_limit: TimeLimitOption = None,
     options: SetOption = None,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="A .json, .m or .html file, or a folder for CSV tables."),
-    ] = None,
+    out: OutOption = None,
 ) -> None:
     """Solve a case's optimal power flow, region by region."""
     from tieline._cli.progress import live_progress
@@ -51,7 +48,7 @@ def solve(
         write_result(result, out, grid)
     for note in result.notes:
         print(f"note: {note}", file=sys.stderr)
-    print_summary(grid.name, result)
+    print_summary(grid.name, result, grid)
     if not result.converged:
         print(f"{result.status}: {result.message}", file=sys.stderr)
         raise typer.Exit(1)

@@ -1,23 +1,25 @@
+import os
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from tieline._cli.options import CaseArgument
+if TYPE_CHECKING:
+    from tieline._formats.matpower.case import Case
 
 
 def verify(
-    case: CaseArgument,
+    case: Annotated[str, typer.Argument(metavar="CASE", help="A case's file or name, or a centre's folder.")],
     result: Annotated[Path, typer.Argument(metavar="RESULT", help="A JSON result, from `solve --out`.")],
 ) -> None:
     """Check a result against the physics and limits of its case."""
     from tieline._core.text import read_json
     from tieline._core.wording import printable
-    from tieline._formats.load import load_case
     from tieline._verify.physics import violations
 
-    grid, data = load_case(case), read_json(result)
+    data = read_json(result)
+    grid = _case_of(case, data if isinstance(data, dict) else {})
     found = violations(grid, data, str(result))
     print(f"{'':4} {'check':32} {'worst':>8} {'allowed':>8}  where")
     for v in found:
@@ -32,3 +34,17 @@ def verify(
         print(f"{result} is not a solution of {grid.name}: {'; '.join(failed)}", file=sys.stderr)
         raise typer.Exit(1)
     print(f"{result} meets the physics and limits of {grid.name}.")
+
+
+def _case_of(source: str, result: dict[str, Any]) -> "Case":
+    """A centre's folder has its case as it was in the result's run."""
+    from tieline._formats.load import load_case, load_part
+
+    if not os.path.exists(os.path.join(source, "agent.toml")):
+        return load_part(source) if result.get("ties") or result.get("region") else load_case(source)
+    from tieline._operator.centre import open_centre
+    from tieline._site.data import data_of, read_data
+
+    folder, run = Path(source), result.get("run")
+    part = open_centre(folder).result(run) if isinstance(run, int) and 0 < run < 2**53 else None
+    return ((data_of(folder, part.grid) if part else None) or read_data(folder)).own_case()

@@ -39,6 +39,7 @@ _HEADERS = {
 COLUMNS = {table: tuple(header.split()) for table, header in _HEADERS.items()}
 STATUS = {"gen": GEN_STATUS, "branch": BR_STATUS, "dcline": DC_STATUS, "lcc": LCC_STATUS}
 DIRECT = ("lcc", "dcline")
+COSTS = {"gen": "gencost", "dcline": "dclinecost"}
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ Here are the rules of MATPOWER's format. Those of the equipment itself are its k
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -26,8 +27,8 @@ _FINITE = {
 _LIMITS = {"bus": ["V{}"], "gen": ["P{}", "Q{}"], "branch": ["ang{}"], "dcline": ["P{}", "Q{}F", "Q{}T"]}
 
 
-def case_problems(case: Case, lines: Mapping[str, Sequence[int]]) -> list[str]:
-    """`lines` gives the line in the file of each table's rows, where that is known."""
+def case_problems(case: Case, lines: Mapping[str, Sequence[int]], part: bool = False) -> list[str]:
+    """`lines` gives the line in the file of each table's rows, if known. A `part` may lack units."""
     problems: list[str] = []
     rows = {table: _rules(case, table, lines, problems, in_service(case, table)) for table in COLUMNS}
     with np.errstate(all="ignore"):
@@ -35,8 +36,7 @@ def case_problems(case: Case, lines: Mapping[str, Sequence[int]]) -> list[str]:
         for table in c.STATUS:
             _connections(rows[table], table, case.bus[:, c.BUS_I])
         for table, rules in rows.items():
-            _numbers(rules, table)
-            KIND_OF[table].check(rules)
+            check_rows(rules, table)
         _capability(rows["gen"], case.gen)
         rows["branch"].refuse("rateA", np.isnan(rows["branch"]["rateA"]), "above 0, or 0 for no limit")
     whole = []
@@ -44,7 +44,7 @@ def case_problems(case: Case, lines: Mapping[str, Sequence[int]]) -> list[str]:
         whole.append("the bus table is empty")
     elif not rows["bus"].on.any():
         whole.append("every bus is isolated (type 4), so there is nothing to solve")
-    elif not rows["gen"].on.any():
+    elif not rows["gen"].on.any() and not part:
         whole.append("no generator is in service")
     if len(case.gen) and not len(case.gencost):
         whole.append("the case has no costs (mpc.gencost): it is a power flow case, with nothing to minimise")
@@ -52,24 +52,25 @@ def case_problems(case: Case, lines: Mapping[str, Sequence[int]]) -> list[str]:
         count, owners = len(getattr(case, costs)), rows[table].on
         if count in [len(owners) * multiple for multiple in multiples]:
             found = _rules(case, costs, lines, problems, np.resize(owners, count))
-            found.report_each(_costs(getattr(case, costs), found.on))
+            found.report_each(cost_problems(getattr(case, costs), found.on))
         elif count:
             twice = ", or twice as many with reactive costs" if table == "gen" else ""
             whole.append(f"{costs} has {count} rows, and needs the {len(owners)} of {table}{twice}")
     return [f"{case.source}: {problem}" for problem in whole] + list(dict.fromkeys(problems))
 
 
+def column_of(values: Table, table: str, name: str) -> Floats:
+    """By its header, or by its field's name with MATPOWER's conventions applied."""
+    found: Floats = values[:, FIELDS[table][name] if name in FIELDS[table] else COLUMNS[table].index(name)]
+    if name in ("rate_mva", "tap"):
+        return np.where(found == 0, np.nan, found)
+    return found.clip(0) if name == "vm_min" else found
+
+
 def _rules(
     case: Case, table: str, lines: Mapping[str, Sequence[int]], problems: list[str], on: Mask
 ) -> Rules:
-    """A column goes by its header, or by its field's name with MATPOWER's conventions applied."""
     values, headers, fields = getattr(case, table), COLUMNS.get(table, ()), FIELDS.get(table, {})
-
-    def column(name: str) -> Floats:
-        found: Floats = values[:, fields[name] if name in fields else headers.index(name)]
-        if name in ("rate_mva", "tap"):
-            return np.where(found == 0, np.nan, found)
-        return found.clip(0) if name == "vm_min" else found
 
     def place(row: int) -> str:
         (first, second), known = values[row, :2], lines.get(table, ())
@@ -86,16 +87,24 @@ def _rules(
         return f"{case.source}{f':{known[row]}' if row < len(known) else ''}: {what}"
 
     more = f"{case.source}: {{}} more rows of {table} are wrong too"
-    return Rules(column, on, place, more, problems, {name: headers[k] for name, k in fields.items()})
+    return Rules(
+        partial(column_of, values, table),
+        on,
+        place,
+        more,
+        problems,
+        {name: headers[k] for name, k in fields.items()},
+    )
 
 
-def _numbers(rows: Rules, table: str) -> None:
+def check_rows(rows: Rules, table: str) -> None:
     for column in _FINITE[table]:
         rows.refuse(column, ~(np.abs(rows[column]) < HUGE), "a finite number below 1e15")
     for pattern in _LIMITS.get(table, ()):
         low, high = pattern.format("min"), pattern.format("max")
         rows.refuse(low, ~(rows[low] < HUGE), "a number or -Inf")
         rows.refuse(high, ~(rows[high] > -HUGE), "a number or Inf")
+    KIND_OF[table].check(rows)
 
 
 def _buses(bus: Rules) -> None:
@@ -125,7 +134,7 @@ def _capability(gen: Rules, values: Table) -> None:
     gen.report(curved & empty, "its capability curve is empty: Qcmax is not above Qcmin at Pc1 or at Pc2")
 
 
-def _costs(table: Table, on: Mask) -> Iterator[tuple[int, str]]:
+def cost_problems(table: Table, on: Mask) -> Iterator[tuple[int, str]]:
     for row in np.flatnonzero(on).tolist():
         model, _, _, count, *values = table[row].tolist()
         needed = count * (2 if model == c.PW_LINEAR else 1)

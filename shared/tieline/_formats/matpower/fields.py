@@ -14,8 +14,8 @@ from tieline._formats.matpower.case import COLUMNS, Case, Table, bus_rows, in_se
 
 # The columns that each table must have.
 TABLES = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 17, "dclinecost": 4, "lcc": 18}
-_NAMES = {"bus_name": "bus", "gen_name": "gen", "gentype": "gen", "genfuel": "gen", "branch_name": "branch"}
-_KNOWN = {"baseMVA", "version", "branch_g", *TABLES, *_NAMES}
+NAMES = {f"{table}_name": table for table in COLUMNS} | {"gentype": "gen", "genfuel": "gen"}
+_KNOWN = {"baseMVA", "version", "branch_g", *TABLES, *NAMES}
 # Results, bookkeeping and the obsolete `areas` table: none of them changes the problem.
 _HARMLESS = """areas name order internal lcc_solution
 success et f x om mu var nle nli lin nln qdc nlc cost raw iterations"""
@@ -68,7 +68,7 @@ def from_fields(fields: Mapping[str, Any], name: str, source: str) -> tuple[Case
         tables |= {"gen": tables["gen"][:, :10], "branch": tables["branch"][:, :11]}
     tables |= {key: _input_columns(tables[key], key) for key in COLUMNS}
     names = {}
-    for key, table in _NAMES.items():
+    for key, table in NAMES.items():
         if (found := _texts(fields.get(key))) and len(found) == len(tables[table]):
             names[key] = found
         elif not _is_empty(fields.get(key)):

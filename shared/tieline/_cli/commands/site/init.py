@@ -1,0 +1,84 @@
+import shlex
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tieline._cli.options import (
+    ImageOption,
+    MaxIterationsOption,
+    MethodOption,
+    SetOption,
+    TimeLimitOption,
+    TolOption,
+    agent_settings,
+    check_image,
+)
+from tieline._core.clock import timestamp
+from tieline._core.errors import InputError
+from tieline._core.names import tidy
+from tieline._core.wording import listed, name_problem, printable
+
+
+def init(
+    case: Annotated[
+        str, typer.Argument(metavar="CASE", help="The centre's own grid, with nothing of its neighbours.")
+    ],
+    name: Annotated[str, typer.Option("--name", metavar="NAME", help="The centre's name in the tie table.")],
+    ties: Annotated[Path, typer.Option(metavar="TIES.csv", help="The agreed ties: all, or this centre's.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")],
+    address: Annotated[
+        str | None,
+        typer.Option(metavar="HOST[:PORT]", help="Where neighbours reach it, by TLS; port 8443 by default."),
+    ] = None,
+    local: Annotated[
+        bool, typer.Option("--local", help="On loopback, over plain HTTP; needs --port.")
+    ] = False,
+    port: Annotated[int | None, typer.Option(metavar="P", min=1, max=65535)] = None,
+    method: MethodOption = "sadmm",
+    tol: TolOption = 1e-6,
+    max_iterations: MaxIterationsOption = None,
+    time_limit: TimeLimitOption = None,
+    options: SetOption = None,
+    image: ImageOption = None,
+    publish_cost: Annotated[bool, typer.Option("--publish-cost", help="Let viewers see its cost.")] = False,
+    publish_flows: Annotated[
+        bool, typer.Option("--publish-flows", help="Let viewers see the flows to neighbours that do so too.")
+    ] = False,
+) -> None:
+    """Make a centre's folder, its keys, and the card for its neighbours."""
+    from tieline._cli.sites import print_centre, print_fingerprints, print_notes
+    from tieline._deploy.host import init_site
+    from tieline._formats.load import load_part
+    from tieline._formats.ties.reader import read_ties
+    from tieline._site.config import CONFIG_FILE, read_config
+    from tieline._site.data import SiteData
+
+    if bool(address) == local or (local and not port):
+        raise InputError("give either --address HOST[:PORT], or --local with --port P")
+    if problem := name_problem(name := tidy(name)):
+        raise InputError(f"--name: {problem}")
+    check_image(image, local)
+    settings = agent_settings(method, tol, max_iterations, time_limit, options)
+    grid, table = load_part(case), read_ties(ties, [name])
+    data = SiteData.of(name, grid, table.rows, updated=timestamp(time.time(), "milliseconds"))
+    if not data.ties:
+        raise InputError(
+            f"{ties}: has no tie of region {name!r}; its regions are {listed(data.regions) or 'none'}"
+        )
+    card = init_site(
+        out,
+        data,
+        settings,
+        address,
+        port,
+        image,
+        {"publish_cost": publish_cost, "publish_flows": publish_flows},
+    )
+    print_notes([*grid.notes, *table.notes])
+    print_centre(data.region(), read_config(out / CONFIG_FILE))
+    print_fingerprints([(card.name, card.fingerprint, card.url)])
+    print("\n" + printable(f"Send {out / 'card.json'} to your neighbours. Start the agent with:"))
+    start = f"tieline-agent --config {shlex.quote(str(out / CONFIG_FILE))}"
+    print(f"  {start}" + ("" if local else "    # or `docker compose up -d` in that folder"))

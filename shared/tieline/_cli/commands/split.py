@@ -1,0 +1,47 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tieline._cli.options import CaseArgument, RegionsOption
+from tieline._core.errors import InputError
+from tieline._core.wording import listed, printable
+
+
+def split(
+    case: CaseArgument,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")],
+    regions: RegionsOption = "areas",
+) -> None:
+    """Write each region's own file, and the table of their ties."""
+    from tieline._cli.sites import print_notes
+    from tieline._formats.load import load_case
+    from tieline._formats.matpower.writer import case_text
+    from tieline._formats.ties.split import split_case
+    from tieline._formats.ties.table import tie_table_text
+    from tieline._output.files import check_file, check_parent, write_folder
+    from tieline._partition.assign import partition
+    from tieline._site.files import folder_names
+
+    grid = load_case(case)
+    parts, ties, _ = split_case(grid, partition(grid, regions))
+    if len(parts) == 1:
+        raise InputError(
+            f"{grid.name} has one region; split it with --regions N, --regions zones or --regions FILE.csv"
+        )
+    stems = folder_names(parts)
+    texts = {
+        f"{stems[name]}.m": case_text(part.case, stems[name], [f"Region {name} of {grid.name}."])
+        for name, part in parts.items()
+    }
+    texts["ties.csv"] = tie_table_text(ties)
+    if out.exists() and not out.is_dir():
+        raise InputError(f"--out {out}: is a file, not a folder")
+    for name in texts if out.exists() else ():
+        check_file(out / name, [grid.source, regions])
+        if (out / name).exists() and (out / name).read_bytes() != texts[name].encode(errors="replace"):
+            raise InputError(f"--out {out}: already holds another {name}; move it, or choose another folder")
+    check_parent(out)
+    write_folder(out, texts)
+    print_notes(grid.notes)
+    print(printable(f"Wrote {listed(list(texts), 20)} in {out}, with {len(ties):,} ties."))

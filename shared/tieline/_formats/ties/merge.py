@@ -1,0 +1,90 @@
+"""Centres' own cases and their ties as one case, an area each."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tieline._core.errors import InputError
+from tieline._core.graph import roots
+from tieline._core.limits import MAX_BUS_NUMBER
+from tieline._core.wording import first_of
+from tieline._formats.matpower import case as c
+from tieline._formats.matpower.case import COLUMNS, Case, bus_rows, in_service
+from tieline._formats.matpower.fields import NAMES
+from tieline._formats.ties.cases import (
+    NO_COST,
+    end_problems,
+    marked_references,
+    padded,
+    rebased,
+    terminals,
+    with_references,
+)
+from tieline._formats.ties.table import BASE_MVA, TieRow
+
+
+def merge(centres: Mapping[str, Case], ties: Sequence[TieRow], source: str) -> tuple[Case, dict[str, int]]:
+    """Returns the case, and what was added to each centre's bus numbers: 0 if no two centres share one."""
+    problems = [problem for name, case in centres.items() for problem in end_problems(name, case, ties)]
+    problems += [
+        f"{tie.place}: no case is given for region {name}"
+        for tie in ties
+        for name in tie.regions
+        if name not in centres
+    ]
+    if problems:
+        raise InputError(*first_of(problems, source))
+    numbers = np.concatenate([case.bus[:, c.BUS_I] for case in centres.values()])
+    step = 10 ** max(3, len(f"{numbers.max():.0f}")) * (len(np.unique(numbers)) < len(numbers))
+    offsets = {name: k * step for k, name in enumerate(centres, 1)}
+    if step * (len(centres) + 1) > MAX_BUS_NUMBER:
+        raise InputError(f"{source}: the centres' bus numbers overlap, and are too long to be told apart")
+
+    tables: dict[str, Any] = {}
+    for table in COLUMNS:
+        blocks = []
+        for area, (name, case) in enumerate(centres.items(), 1):
+            rows = (
+                rebased(case.branch, case.base_mva, BASE_MVA)
+                if table == "branch"
+                else getattr(case, table).copy()
+            )
+            rows[:, terminals(table)] += offsets[name]
+            if table == "bus":
+                rows[:, c.BUS_AREA] = area
+            blocks.append(rows)
+        for tie in ties:
+            if tie.table == table:
+                blocks.append(
+                    [tie.row(offsets[name] + bus for name, bus in zip(tie.regions, tie.buses, strict=True))]
+                )
+        tables[table] = np.vstack(blocks)
+    for table, costs in c.COSTS.items():
+        own = [(getattr(case, costs).tolist(), len(getattr(case, table))) for case in centres.values()]
+        active = [row for rows, count in own for row in rows[:count] or [NO_COST] * count]
+        active += [tie.cost or NO_COST for tie in ties if tie.table == table]
+        reactive = [row for rows, count in own for row in rows[count:] or [NO_COST] * count]
+        tables[costs] = padded(active + reactive * any(len(rows) > count for rows, count in own))
+    names = {}
+    for key, table in NAMES.items():
+        texts = [
+            text
+            for case in centres.values()
+            for text in case.names.get(key, [""] * len(getattr(case, table)))
+        ]
+        if any(texts := texts + [tie.name for tie in ties if tie.table == table]):
+            names[key] = tuple(texts)
+    whole = Case(Path(source).stem, source, BASE_MVA, **tables, names=names)
+
+    # As the agents choose: of the buses that the centres mark, that of the centre whose name sorts first.
+    marked = [
+        offsets[name] + bus
+        for name, case in sorted(centres.items())
+        for bus in sorted(case.bus[marked_references(case), c.BUS_I].tolist())
+    ]
+    edges = bus_rows(whole, whole.branch[in_service(whole, "branch"), :2]).tolist()
+    return with_references(
+        whole, set(roots(bus_rows(whole, np.array(marked)).tolist(), edges).values())
+    ), offsets
