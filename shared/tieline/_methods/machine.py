@@ -1,5 +1,6 @@
 """One region's run as a state machine: payloads in, payloads out, and a state that can be saved."""
 
+import os
 import pkgutil
 import zlib
 from collections import namedtuple
@@ -16,14 +17,18 @@ from tieline._methods.method import Method, State
 from tieline._methods.registry import METHODS
 from tieline._methods.settings import Settings
 from tieline._rounds import handshake
-from tieline._rounds.agreement import Agreement, agree
-from tieline._rounds.gather import Graph, Talk, discover
+from tieline._rounds.agreement import Agreement, agree, far_limits
+from tieline._rounds.gather import Graph, discover
 from tieline._rounds.islands import Islands
+from tieline._rounds.opening import negotiate, pool
 from tieline._rounds.snapshot import pack, rebuilt, unpack
 from tieline._rounds.step import Brief, Step, Verdict, WarmStart
-from tieline._wire.payload import Payload
+from tieline._rounds.talk import Talk
+from tieline._wire.payload import SPEAKS_PROTOCOL_2, Payload
 from tieline._wire.progress import Iteration
 
+# For tests and benchmarks: set to 1, a new run goes as with release 411819a.
+FORCED_PROTOCOL = "_TIELINE_PROTOCOL"
 # Stored layouts were computed from this type's `repr`.
 _Shared = namedtuple("Shared", "kind key")  # type: ignore[name-match]
 
@@ -41,6 +46,7 @@ class Checkpoint:
     layout: int | None = None
     brief: Brief | None = None
     agreement: Agreement | None = None
+    protocol: int = 1  # at the start of a run, the newest that this region offers
 
 
 @dataclass
@@ -53,10 +59,20 @@ class Machine:
     """Its saved state is a checkpoint from the start of the current iteration, and the inboxes since."""
 
     def __init__(
-        self, region: Region, settings: Settings, warm: WarmStart | None = None, brief: Brief | None = None
+        self,
+        region: Region,
+        settings: Settings,
+        warm: WarmStart | None = None,
+        brief: Brief | None = None,
+        *,
+        newest_protocol: int | None = None,
     ) -> None:
         self._region, self._settings = region, settings
-        self._checkpoint = pack(Checkpoint(warm=warm, brief=brief))
+        self._spec = METHODS[settings.method]
+        newest = newest_protocol or (1 if os.environ.get(FORCED_PROTOCOL) == "1" else 2)
+        self._checkpoint = pack(Checkpoint(warm=warm, brief=brief, protocol=newest))
+        self._graph: Graph | None = None
+        self._protocol: int | None = None
         self._journal: list[tuple[Mapping[str, Payload], bool]] = []
         self._iteration: Iteration | None = None
         self._agreement: Agreement | None = None
@@ -89,7 +105,7 @@ class Machine:
 
     def _build(self) -> None:
         region = self._agreement.applied(self._region) if self._agreement else self._region
-        implementation = pkgutil.resolve_name(METHODS[self._settings.method].implementation)
+        implementation = pkgutil.resolve_name(self._spec.implementation)
         self._method: Method[Any] = implementation(region, self._settings, self._settings.options)
         self._method.out_of_time = self._late
 
@@ -103,6 +119,7 @@ class Machine:
                         list(p.graph.items()),
                         p.link,
                         list(p.gather.items()),
+                        p.total,
                     )
                     for sender, p in inbox.items()
                 ],
@@ -119,8 +136,10 @@ class Machine:
         machine.start()
         for payloads, late in saved.journal:
             inbox = {
-                sender: Payload(hello=hello, graph=dict(graph), link=link, gather=dict(gather))
-                for sender, hello, graph, link, gather in payloads
+                sender: Payload(
+                    hello=hello, graph=dict(graph), link=link, gather=dict(gather), total=dict(*total)
+                )
+                for sender, hello, graph, link, gather, *total in payloads
             }
             machine.advance(inbox, out_of_time=late)
         return machine
@@ -130,8 +149,10 @@ class Machine:
         try:
             outbox = next(self._talk) if inbox is None else self._talk.send(inbox)
         except StopIteration as end:
-            return Step(self._round, {}, self._iteration, end.value)
-        return Step(self._round, outbox, self._iteration)
+            return Step(self._round, {}, self._iteration, end.value, self._protocol)
+        due = self._graph.sweeper.due if self._graph else {}
+        lengths = {n: {f"total.{name}": size for name, size in sizes.items()} for n, sizes in due.items()}
+        return Step(self._round, outbox, self._iteration, None, self._protocol, lengths)
 
     def _run(self, checkpoint: Checkpoint) -> Talk[Verdict]:
         self._round, self._late, self._agreement = (
@@ -142,10 +163,13 @@ class Machine:
         verdict = checkpoint.verdict
         if checkpoint.method:
             self._build()
-            self._method.graph = Graph(self._region.name, dict(checkpoint.graph))
+            self._protocol = checkpoint.protocol
+            self._method.graph = self._graph = Graph(
+                self._region.name, dict(checkpoint.graph), self._spec.fields, checkpoint.protocol
+            )
             self._method.state = rebuilt(checkpoint.method, self._method.state_type)
         else:
-            yield from self._open(checkpoint.warm, checkpoint.brief or Brief())
+            yield from self._open(checkpoint.warm, checkpoint.brief or Brief(), checkpoint.protocol)
             self._mark(verdict)
         while verdict is None:
             before = self._round
@@ -170,6 +194,7 @@ class Machine:
                 verdict=verdict,
                 layout=self._layout,
                 agreement=self._agreement,
+                protocol=self._method.graph.protocol,
             )
         )
 
@@ -189,23 +214,31 @@ class Machine:
         limits = np.array([np.isfinite(low), np.isfinite(high), low == high])
         return zlib.crc32(repr((sorted(own), links, list(program.column))).encode() + limits.tobytes())
 
-    def _open(self, warm: WarmStart | None, brief: Brief) -> Talk[None]:
-        region = self._region
-        if region.named:
-            hellos = yield from handshake.greet(region, self._settings.on_wire(), brief)
-            graph, self._agreement = yield from agree(region, hellos, brief)
+    def _open(self, warm: WarmStart | None, brief: Brief, newest: int) -> Talk[None]:
+        region, settings, declared = self._region, self._settings.on_wire(), self._spec.fields
+        graph, offers = None, None
+        if region.named or 1 not in self._spec.protocols:  # then release 411819a cannot be in the run
+            hellos = yield from handshake.greet(region, settings, brief)
+            limits, self._protocol = far_limits(region, hellos), 2
+            known, _ = yield from discover(region.name, region.neighbours, {})
+            graph = self._graph = Graph(region.name, known, declared)
+            if region.named:
+                self._agreement = yield from agree(region, graph, limits, brief)
         self._build()
         method, previous = self._method, self._fitting_state(warm)
-        run = warm.run if warm and previous else 0
-        offer = method.offer() | {"warm_from": np.array([run], float)}
-        if region.named:
-            method.graph, offers = graph, (yield from graph.gather(**offer))
-        else:
-            yield from handshake.greet(region, self._settings.on_wire(), brief)
-            method.graph, offers = yield from discover(region.name, region.neighbours, offer)
-        all_warm = (offers.column("warm_from") == run).all()
+        offer = method.offer() | {"warm_from": np.array([warm.run if warm and previous else 0], float)}
+        if graph is None:
+            if newest == 2:
+                settings[SPEAKS_PROTOCOL_2] = None
+            hellos = yield from handshake.greet(region, settings, brief)
+            willing = newest == 2 and all(SPEAKS_PROTOCOL_2 in hello.settings for hello in hellos.values())
+            graph, offers = yield from negotiate(
+                region.name, region.neighbours, offer, declared, willing=willing
+            )
+        method.graph, self._graph, self._protocol = graph, graph, graph.protocol
+        offers = offers or (yield from pool(graph, offer))
         yield from method.begin(
-            offers, method.carried_over(previous, offers) if previous and all_warm else None
+            offers, method.carried_over(previous, offers) if previous and offers.same_run else None
         )
 
     def _fitting_state(self, warm: WarmStart | None) -> State | None:

@@ -13,8 +13,10 @@ from tieline._methods.spec import Limits
 from tieline._opf.price import merit_order_price, rounded
 from tieline._opf.statement import compile_region, read_dispatch
 from tieline._rounds.boundary import Boundary
-from tieline._rounds.gather import Fields, Gathered, Graph, Talk
+from tieline._rounds.gather import Graph
+from tieline._rounds.opening import Offers
 from tieline._rounds.step import Verdict
+from tieline._rounds.talk import Fields, Talk
 from tieline._solvers.interior import Iterate
 from tieline._wire.progress import Iteration
 
@@ -52,15 +54,14 @@ class Method(ABC, Generic[S]):
         self.out_of_time = False
 
     def offer(self) -> Fields:
-        """What this region tells all others as the run starts."""
+        """What this region puts to the others as the run starts."""
         return {"price": np.array([rounded(merit_order_price(self.region) or 0.0)])}
 
-    def cost_scale(self, offers: Gathered) -> float:
+    def cost_scale(self, offers: Offers) -> float:
         """The median price offered, times the base power."""
-        prices = offers.column("price")
-        return float(np.median(prices[prices > 0]) if prices.max() > 0 else 1.0) * self.region.base_mva
+        return float(np.median(offers.prices) if len(offers.prices) else 1.0) * self.region.base_mva
 
-    def carried_over(self, previous: S, offers: Gathered) -> S | None:
+    def carried_over(self, previous: S, offers: Offers) -> S | None:
         """An earlier run's state, moved inside today's limits; None if the costs are now of another level."""
         if not 1 / 8 < self.cost_scale(offers) / previous.scale < 8:
             return None
@@ -68,12 +69,12 @@ class Method(ABC, Generic[S]):
         return replace(previous, point=previous.point._replace(x=x))
 
     @abstractmethod
-    def begin(self, offers: Gathered, previous: S | None) -> Talk[None]:
+    def begin(self, offers: Offers, previous: S | None) -> Talk[None]:
         """Sets `state` for the first iteration: cold, or from the last state of a converged run."""
 
     @abstractmethod
     def iterate(self) -> Talk[tuple[Iteration, Verdict | None]]:
-        """One iteration. Every region must reach the same verdict, from gathered numbers alone."""
+        """One iteration. Every region must reach the same verdict, from totals alone."""
 
     def dispatch(self) -> Dispatch:
         if not hasattr(self, "state") or not len(self.state.point.x):

@@ -1,6 +1,6 @@
 """What declares a method. Importing a declaration loads no solver."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from pydantic import Field
@@ -8,11 +8,16 @@ from pydantic import Field
 from tieline._core.records import Record
 from tieline._wire.fields import Declared
 
+DEFAULT_TOL = 1e-6
+TIE_MVA = 0.02  # the error that the default tolerance allows in a tie's flow
+
 
 class Limits(Record):
     """The settings that every method has."""
 
-    tol: float = Field(1e-6, gt=0, description="Tolerance on Γ; the other stopping tests scale with it")
+    tol: float = Field(
+        DEFAULT_TOL, gt=0, description="Tolerance on Γ; the other stopping tests scale with it"
+    )
     max_iterations: int | None = Field(None, ge=1, description="By default, the method's own limit")
     time_limit: float | None = Field(None, gt=0, description="Seconds")
 
@@ -32,3 +37,4 @@ class MethodSpec(NamedTuple):
     options: type[Options] = Options
     steps: str = "iterations"
     paper_values: int = 2  # what the paper counts for a boundary node in each iteration
+    protocols: Sequence[int] = (2,)  # with 1 too, if release 411819a has the method

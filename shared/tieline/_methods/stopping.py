@@ -1,17 +1,15 @@
-"""The stop rule of every ADMM. Each region applies it to the same gathered numbers."""
+"""The stop rule of every ADMM. Each region applies it to the same totals."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from tieline._core.arrays import Floats
-from tieline._core.portable import total
-from tieline._rounds.gather import Gathered
+from tieline._methods.spec import DEFAULT_TOL, TIE_MVA
 
-DEFAULT_TOL = 1e-6
-TIE_MVA = 0.02
 COST_SHARE = 2e-6
 _DUAL = 1e-4
 # No real shortage is priced at this many times the dearest offer.
@@ -30,11 +28,9 @@ class Residuals(NamedTuple):
     cost: float
 
     @classmethod
-    def of(cls, parts: Gathered, scale: float) -> "Residuals":
-        column = parts.column("residuals")
-        primal, dual, worth = total(column[:, :3]).tolist()
-        tie_mva, price = column[:, 3:].max(axis=0).tolist()
-        return cls(math.sqrt(primal), math.sqrt(dual), abs(worth), tie_mva, price, least_cost(parts, scale))
+    def of(cls, totals: Mapping[str, Floats], scale: float) -> "Residuals":
+        primal, dual, worth, tie_mva, price = totals["residuals"].tolist()
+        return cls(math.sqrt(primal), math.sqrt(dual), abs(worth), tie_mva, price, least_cost(totals, scale))
 
     def excess(self, tol: float) -> float:
         """The largest ratio of a residual to its tolerance. At 1 or less the run has converged."""
@@ -54,9 +50,9 @@ def cost_magnitude(cost: float) -> float:
     return math.ldexp(0.5, math.frexp(cost)[1]) if cost else 0.0
 
 
-def least_cost(parts: Gathered, scale: float) -> float:
+def least_cost(totals: Mapping[str, Floats], scale: float) -> float:
     """A lower estimate of the whole scaled cost. A grid that costs nothing still needs a yardstick."""
-    return max(float(parts.total("cost_magnitude")[0]), 1.0) / scale
+    return max(float(totals["cost_magnitude"][0]), 1.0) / scale
 
 
 @dataclass

@@ -1,11 +1,13 @@
-"""Why a run ended, where, and what to try. Each is worded from gathered numbers alone."""
+"""Why a run ended, where, and what to try. Each is worded from what all regions know."""
 
 import numpy as np
 
 from tieline._core.arrays import Floats
 from tieline._rounds.boundary import Boundary
-from tieline._rounds.gather import Graph, Talk
+from tieline._rounds.gather import Graph, Totals
 from tieline._rounds.step import Verdict
+from tieline._rounds.talk import Talk
+from tieline._solvers.ipopt import Outcome
 
 _MOST_TIES = 3
 
@@ -28,6 +30,12 @@ def solve_failed(regions: list[str]) -> Verdict:
         f"the local solve failed in {_named(regions)}. Look there for extreme impedances, limits or costs; "
         "`--method central` tells whether the case can be solved at all.",
     )
+
+
+def unsolved(graph: Graph, totals: Totals) -> Talk[Verdict]:
+    """For totals whose flags say that a local solve did not succeed."""
+    regions = yield from graph.flagged(totals, 0)
+    return infeasible_alone(regions) if totals["flags"][0] == Outcome.INFEASIBLE else solve_failed(regions)
 
 
 def cannot_agree(dispute: str) -> Verdict:
@@ -74,6 +82,8 @@ def gather_dispute(graph: Graph, boundary: Boundary, gap: Floats) -> Talk[str]:
     rows = sorted(
         ((mva, *key) for mva, key in zip(boundary.disputed_mva(gap), keys, strict=True)), reverse=True
     )
+    if graph.protocol > 1:
+        rows = [(float(f"{mva:.2g}"), *key) for mva, *key in rows]
     parts = yield from graph.gather(dispute=np.array(rows[:_MOST_TIES]))
     found: dict[tuple[object, ...], tuple[float, str, list[str]]] = {}
     for region, part in parts.items():

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from tieline._core.wording import listed
 from tieline._grid.region import Region
 from tieline._grid.ties import named_ties
-from tieline._rounds.gather import Graph, Talk, discover
+from tieline._rounds.gather import Graph
 from tieline._rounds.islands import Islands
 from tieline._rounds.step import Brief, RunAborted
+from tieline._rounds.talk import Talk
 from tieline._wire.payload import Hello
 
 
@@ -31,7 +32,7 @@ class Agreement:
         return region.model_copy(update={"buses": tuple(own), "far_buses": tuple(far)})
 
 
-def agree(region: Region, hellos: Mapping[str, Hello], brief: Brief) -> Talk[tuple[Graph, Agreement]]:
+def far_limits(region: Region, hellos: Mapping[str, Hello]) -> list[tuple[int, float, float | None]]:
     limits = []
     for tie, kind, row, end in named_ties(region):
         if row is not None and not kind.direct:
@@ -39,15 +40,20 @@ def agree(region: Region, hellos: Mapping[str, Hello], brief: Brief) -> Talk[tup
             if theirs is None or tie.far_bus not in theirs.buses:
                 raise RunAborted(f"region {tie.region} gave no voltage limits for its end of tie {tie.name}")
             limits.append((kind.buses(row)[1 - end], *theirs.buses[tie.far_bus]))
-    graph, _ = yield from discover(region.name, region.neighbours, {})
+    return limits
+
+
+def agree(
+    region: Region, graph: Graph, limits: list[tuple[int, float, float | None]], brief: Brief
+) -> Talk[Agreement]:
     if brief.without:
-        parts = yield from graph.gather(
+        totals = yield from graph.total(
             absent=[brief.asked, *(name in brief.contacts for name in brief.without)]
         )
-        asked, *known = parts.total("absent")
+        asked, *known = totals["absent"]
         if asked and (
             unknown := [name for name, count in zip(brief.without, known, strict=True) if not count]
         ):
             raise RunAborted(f"--without {listed(unknown)}: no region in this run has a tie to it")
     references, rounds = yield from Islands(region, graph).elect()
-    return graph, Agreement(limits, list(references.items()), rounds)
+    return Agreement(limits, list(references.items()), rounds)

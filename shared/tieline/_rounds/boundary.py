@@ -11,7 +11,8 @@ from tieline._equipment.line import Shared
 from tieline._grid.links import Link
 from tieline._grid.region import Region
 from tieline._model.program import Program
-from tieline._rounds.gather import Fields, Graph, Talk
+from tieline._rounds.gather import Graph
+from tieline._rounds.talk import Fields, Talk
 
 
 class Tie(NamedTuple):
@@ -47,7 +48,7 @@ class Boundary:
                 )
         self.size = len(self.variables)
         self.columns = program.columns(shared.key for shared in self.variables)
-        # Each link is counted in a gathered sum by one of its ends: the one whose name sorts first.
+        # Each link is counted in a sum by one of its ends: the one whose name sorts first.
         self.counted = self.join(
             {n: np.full(len(link.variables), region.name < n) for n, link in links.items()}
         )

@@ -1,22 +1,19 @@
-"""Talk between regions: an exchange with the neighbours, and the gather that is relayed to all.
+"""Talk over the region graph: an exchange with the neighbours, a total, and a gather relayed to all."""
 
-Each is a generator that yields one round's outbox and is sent that round's inbox.
-"""
-
-from collections.abc import Generator, Iterable, Mapping
-from typing import TypeVar
+from collections.abc import Iterable, Mapping
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tieline._core.arrays import Floats
-from tieline._core.portable import total
 from tieline._rounds.step import RunAborted
+from tieline._rounds.sweep import Sweeper
+from tieline._rounds.talk import Fields, Talk, as_fields, expect, shapes
+from tieline._rounds.totals import Summing, combined
+from tieline._rounds.tree import Tree, spanning_tree
+from tieline._wire.fields import EVERY_METHOD, Declared
 from tieline._wire.payload import Payload
-
-_T = TypeVar("_T")
-Talk = Generator[dict[str, Payload], Mapping[str, Payload], _T]
-Fields = dict[str, Floats]
 
 
 class Gathered(dict[str, Fields]):
@@ -28,25 +25,38 @@ class Gathered(dict[str, Fields]):
             raise RunAborted(f"the regions {', '.join(self)} sent {field!r} in unlike lengths")
         return np.array([part[field] for part in self.values()])
 
-    def total(self, field: str) -> Floats:
-        return total(self.column(field))
 
-    def flagged(self, field: str, position: int, value: float = 1) -> list[str]:
-        return [name for name, part in self.items() if part[field][position] == value]
+class Totals(Fields):
+    """By field, with the same bits in every region."""
+
+    def __init__(self, totals: Fields, own: Fields, parts: Gathered | None = None) -> None:
+        super().__init__(totals)
+        self.own, self.parts = own, parts  # only protocol 1 brings the parts
 
 
 class Graph:
-    """The regions that `me` can reach, and the shortest paths along which their parts are relayed."""
+    """The regions that `me` can reach, the tree of their totals, and the paths of what is relayed."""
 
-    def __init__(self, me: str, neighbours: Mapping[str, Iterable[str]]) -> None:
-        self.me = me
+    def __init__(
+        self,
+        me: str,
+        neighbours: Mapping[str, Iterable[str]],
+        declared: Mapping[str, Declared] = EVERY_METHOD,
+        protocol: int = 2,
+    ) -> None:
+        self.me, self.declared, self.protocol = me, declared, protocol
         self.neighbours = {name: sorted(neighbours[name]) for name in sorted(neighbours)}
         self.distance = {origin: self._distances_from(origin) for origin in self.neighbours}
         self.diameter = max(max(distances.values()) for distances in self.distance.values())
         mine = self.neighbours[me]
+        self.sweeper = Sweeper(me, mine)
         hops = range(1, self.diameter + 1)
         self._sent = [{n: self._relayed(me, n, hop) for n in mine} for hop in hops]
         self._received = [{n: self._relayed(n, me, hop) for n in mine} for hop in hops]
+
+    @cached_property
+    def tree(self) -> Tree:
+        return spanning_tree(self.neighbours, self.distance)
 
     def _distances_from(self, origin: str) -> dict[str, int]:
         distances, queue = {origin: 0}, [origin]
@@ -73,49 +83,76 @@ class Graph:
         inbox = yield {n: Payload(link=outgoing.get(n, {})) for n in self.neighbours[self.me]}
         expected = outgoing if expected is None else expected
         for neighbour in self.neighbours[self.me]:
-            _expect(neighbour, _shapes(expected.get(neighbour, {})), _shapes(inbox[neighbour].link))
+            expect(neighbour, shapes(expected.get(neighbour, {})), shapes(inbox[neighbour].link))
         return {neighbour: inbox[neighbour].link for neighbour in expected}
 
+    def portion(self, counted: ArrayLike) -> Floats:
+        """This region's weight in a total, for what both ends of a link hold. `counted` marks one end.
+
+        With halves, no region adds nothing and so passes on another's part as it came.
+        """
+        return np.asarray(counted, float) if self.protocol == 1 else np.full(np.shape(counted), 0.5)
+
+    def total(self, **fields: ArrayLike) -> Talk[Totals]:
+        """Combines all regions' values of these fields, as each field's declaration says."""
+        own = as_fields(self.me, fields)
+        if self.protocol == 1:
+            parts = yield from self.gather(**own)
+            return Totals({name: self.combine(parts, name) for name in own}, own, parts)
+        summing = Summing(self.declared, own)
+        yield from self.sweeper.sweep(self.tree, [summing])
+        return Totals(summing.totals, own)
+
+    def combine(self, parts: Gathered, field: str) -> Floats:
+        return combined(self.declared[f"gather.{field}"].rules, parts.column(field))
+
+    def flagged(self, totals: Totals, position: int) -> Talk[list[str]]:
+        """The regions whose entry of `flags` is the total's, if that is set. Only as a run ends."""
+        if not (worst := totals["flags"][position]):
+            return []
+        parts = totals.parts or (yield from self.gather(flags=totals.own["flags"]))
+        return [
+            name for name, flags in zip(parts, parts.column("flags"), strict=True) if flags[position] == worst
+        ]
+
     def gather(self, **fields: ArrayLike) -> Talk[Gathered]:
-        """Returns every region's values of these fields."""
-        parts = {self.me: {name: np.ravel(np.asarray(value, float)) for name, value in fields.items()}}
-        if not all(np.isfinite(values).all() for values in parts[self.me].values()):
-            raise RunAborted(f"the method diverged: the numbers of region {self.me} overflowed")
+        """Returns every region's values of these fields. Protocol 2 allows it only for a cause of failure."""
+        parts = {self.me: as_fields(self.me, fields)}
         for sent, received in zip(self._sent, self._received, strict=True):
             inbox = yield {n: Payload(gather={o: parts[o] for o in origins}) for n, origins in sent.items()}
             for neighbour, origins in received.items():
-                _expect(neighbour, origins, sorted(inbox[neighbour].gather))
+                expect(neighbour, origins, sorted(inbox[neighbour].gather))
                 for part in inbox[neighbour].gather.values():
-                    _expect(neighbour, sorted(fields), sorted(part))
+                    expect(neighbour, sorted(fields), sorted(part))
                 parts |= inbox[neighbour].gather
         return Gathered(sorted(parts.items()))
 
 
-def discover(me: str, neighbours: list[str], offer: Fields) -> Talk[tuple[Graph, Gathered]]:
-    """Learns the region graph by flooding, and gathers each region's opening offer on the way."""
+def discover(me: str, neighbours: list[str], offer: Fields) -> Talk[tuple[dict[str, list[str]], Gathered]]:
+    """Learns each region's neighbours by flooding, and gathers its opening offer on the way."""
     known, parts = {me: neighbours}, {me: offer}
     news = {n: [me] for n in neighbours}
     graph, hops = None if neighbours else Graph(me, known), 0
     # A region that knows the whole graph also knows how long the farthest one needs to learn it.
     while graph is None or hops < graph.diameter:
         inbox = yield {
-            n: Payload(graph={o: known[o] for o in origins}, gather={o: parts[o] for o in origins})
+            n: Payload(graph={o: known[o] for o in origins}, gather={o: parts[o] for o in origins if offer})
             for n, origins in news.items()
         }
         hops += 1
         fresh = sorted({origin for payload in inbox.values() for origin in payload.graph} - known.keys())
         for neighbour, payload in inbox.items():
-            _expect(neighbour, sorted(payload.graph), sorted(payload.gather))
+            expect(neighbour, sorted(payload.graph) if offer else [], sorted(payload.gather))
             for origin in payload.graph.keys() & fresh:
-                _expect(neighbour, sorted(offer), sorted(payload.gather[origin]))
-                known[origin], parts[origin] = payload.graph[origin], payload.gather[origin]
+                known[origin], parts[origin] = payload.graph[origin], payload.gather.get(origin, {})
+                expect(neighbour, sorted(offer), sorted(parts[origin]))
         news = {n: [origin for origin in fresh if origin not in inbox[n].graph] for n in neighbours}
         if graph is None and all(n in known for listed in known.values() for n in listed):
             _check_mutual(known)
             graph = Graph(me, known)
         elif graph is None and not fresh:
             raise RunAborted(f"region {me} heard of a region that no neighbour can reach")
-    return graph, Gathered(sorted(parts.items()))
+    return graph.neighbours, Gathered(sorted(parts.items()))
 
 
 def _check_mutual(known: Mapping[str, list[str]]) -> None:
@@ -123,12 +160,3 @@ def _check_mutual(known: Mapping[str, list[str]]) -> None:
         for neighbour in neighbours:
             if region not in known[neighbour]:
                 raise RunAborted(f"region {region} has a tie to region {neighbour}, which has none to it")
-
-
-def _shapes(fields: Fields) -> dict[str, int]:
-    return {name: len(fields[name]) for name in sorted(fields)}
-
-
-def _expect(neighbour: str, wanted: object, got: object) -> None:
-    if wanted != got:
-        raise RunAborted(f"region {neighbour} sent {got} in a round that calls for {wanted}")

@@ -6,8 +6,8 @@ from tieline._equipment.bus import BUS, Bus
 from tieline._grid.agreement import Difference, in_words, public_ties, unlike, unlike_ties
 from tieline._grid.links import Link, links_of
 from tieline._grid.region import Region
-from tieline._rounds.gather import Talk
 from tieline._rounds.step import Brief, RunAborted
+from tieline._rounds.talk import Talk
 from tieline._wire.payload import PROTOCOL_VERSION, Hello, Introduction, Payload, Scalar, Terms
 
 

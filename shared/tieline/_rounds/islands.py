@@ -13,7 +13,8 @@ from tieline._core.graph import roots
 from tieline._grid.dispatch import Dispatch
 from tieline._grid.links import links_of
 from tieline._grid.region import Region
-from tieline._rounds.gather import Graph, Talk
+from tieline._rounds.gather import Graph
+from tieline._rounds.talk import Talk
 
 _Labels = dict[int, tuple[float, float]]  # by piece: a label, and the degrees that come with it
 
@@ -52,7 +53,7 @@ class Islands:
             before = yield from self._spread(labels, graph.diameter)
             labels = yield from self._spread(before, 1)
             rounds += graph.diameter + 1
-            moving = bool((yield from graph.gather(unsettled=labels != before)).total("unsettled")[0])
+            moving = bool((yield from graph.total(unsettled=labels != before))["unsettled"][0])
         elected = [
             piece for piece in dict.fromkeys(self._piece.values()) if labels.get(piece) == own.get(piece)
         ]

@@ -1,7 +1,7 @@
 """What passes between a machine and whatever drives it. Importing this loads no solver."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from tieline._wire.payload import Payload
@@ -21,6 +21,9 @@ class Step:
     outbox: dict[str, Payload]
     iteration: Iteration | None = None
     verdict: Verdict | None = None
+    protocol: int | None = None  # until the regions have chosen it, which all do in the same round
+    # By neighbour and kind, the length that the receiver will insist on in each of this round's totals.
+    lengths: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
 
 
 class Brief(NamedTuple):

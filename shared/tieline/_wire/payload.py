@@ -12,7 +12,9 @@ from tieline._core.arrays import Floats
 from tieline._core.limits import MAX_NAME
 from tieline._core.records import Record
 
+# Of the hello. Release 411819a refuses any other, but ignores a setting whose value is null.
 PROTOCOL_VERSION = 1
+SPEAKS_PROTOCOL_2 = "protocol_2"
 # Short vectors stay readable; long ones travel in half the bytes.
 _LONGEST_PLAIN = 64
 
@@ -92,11 +94,14 @@ class Payload(Record):
     graph: dict[str, list[str]] = Field({}, description="Each region's neighbours, relayed as a run starts")
     link: dict[str, Vector] = Field({}, description="Values for this neighbour alone, by field")
     gather: dict[str, dict[str, Vector]] = Field({}, description="Relayed to all, by origin and field")
+    total: dict[str, Vector] = Field({}, description="Summed along the spanning tree, by field")
 
     def vectors(self) -> Iterator[tuple[str, Floats]]:
         """Every vector with its kind, as `link.boundary` or `gather.price`."""
         for name, vector in self.link.items():
             yield f"link.{name}", vector
+        for name, vector in self.total.items():
+            yield f"total.{name}", vector
         for part in self.gather.values():
             for name, vector in part.items():
                 yield f"gather.{name}", vector

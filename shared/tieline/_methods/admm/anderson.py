@@ -1,6 +1,6 @@
 """Anderson acceleration (type II) of a map whose vectors are spread over the links.
 
-A region holds its own links' part of each vector. Only inner products are gathered, and from their sums
+A region holds its own links' part of each vector. Only inner products are summed, and from the totals
 every region finds the same coefficients.
 """
 
@@ -11,9 +11,9 @@ import numpy as np
 
 from tieline._core.arrays import Floats
 from tieline._core.portable import combine, dot, solve_definite
+from tieline._methods.admm import MEMORY
 from tieline._rounds.step import RunAborted
 
-_MEMORY = 40
 # Tikhonov terms: on a residual's change, growing with its age; and on the length of the extrapolation.
 _RIDGE, _AGEING, _RESTRAINT = 1e-8, 1.5, 1e-4
 # A step that multiplies the residual by more than this is taken back.
@@ -41,16 +41,17 @@ class Anderson:
     past iterations when the weights change. Norms are ‖g‖² = Σ weights·g² and ‖r‖² = Σ r²/weights.
     """
 
-    def __init__(self, state: Memory, weights: Floats, counted: Floats) -> None:
-        self.memory, self._weights, self._counted = replace(state), weights, np.flatnonzero(counted)
+    def __init__(self, state: Memory, weights: Floats, portion: Floats) -> None:
+        self.memory, self._weights, self._counted = replace(state), weights, np.flatnonzero(portion)
+        self._portion = portion[self._counted]
 
     def observe(self, image: Floats, residual: Floats, reweighted: bool) -> Floats:
         """This region's part of the inner products that `step` needs."""
         state, mine = self.memory, self._counted
         self._image, self._residual = image, residual
         if state.last:
-            state.dg = np.vstack([state.dg, image - state.last[0]])[-_MEMORY:]
-            state.dr = np.vstack([state.dr, residual - state.last[1]])[-_MEMORY:]
+            state.dg = np.vstack([state.dg, image - state.last[0]])[-MEMORY:]
+            state.dr = np.vstack([state.dr, residual - state.last[1]])[-MEMORY:]
         count = len(state.dr)
         self._known = 0 if reweighted else count - bool(state.last)
         dg, dr, r, weights = (
@@ -59,19 +60,19 @@ class Anderson:
             residual[mine],
             self._weights[mine],
         )
-        fresh = range(self._known, count)
+        fresh, part = range(self._known, count), self._portion
         return np.concatenate(
             [
-                [dot(r / weights, r)],
-                combine(r / weights, dr),
-                combine(r, dg),
-                [dot(dg[:, k] * weights, dg[:, k]) for k in fresh],
-                *(combine(dr[:, k] / weights, dr[:, : k + 1]) for k in fresh),
+                [dot(part * r / weights, r)],
+                combine(part * r / weights, dr),
+                combine(part * r, dg),
+                [dot(part * dg[:, k] * weights, dg[:, k]) for k in fresh],
+                *(combine(part * dr[:, k] / weights, dr[:, : k + 1]) for k in fresh),
             ]
         )
 
     def step(self, products: Floats, trusted: bool) -> Floats:
-        """The next w, from the gathered sums of `observe`."""
+        """The next w, from the totals of `observe`."""
         state, count, known = self.memory, len(self.memory.dr), self._known
         squared, right, along, lengths, rows = np.split(products, np.cumsum([1, count, count, count - known]))
         gram, dropped = np.zeros((count, count)), len(state.gram) - known

@@ -1,4 +1,4 @@
-"""What all ADMM variants share: solve against a pull, swap boundary values, gather, and decide."""
+"""What all ADMM variants share: solve against a pull, swap boundary values, sum, and decide."""
 
 from abc import abstractmethod
 from dataclasses import dataclass, field, replace
@@ -11,8 +11,10 @@ from tieline._core.arrays import Floats, Indices
 from tieline._core.portable import dot
 from tieline._methods import stopping, verdicts
 from tieline._methods.method import Method, State
-from tieline._rounds.gather import Gathered, Talk
+from tieline._rounds.gather import Totals
+from tieline._rounds.opening import Offers
 from tieline._rounds.step import Verdict
+from tieline._rounds.talk import Talk
 from tieline._solvers.ipopt import Outcome
 from tieline._solvers.local import LocalSolver
 from tieline._solvers.objective import Objective
@@ -24,7 +26,7 @@ _LAST_BARRIER, _FIRST_BARRIER = 1e-11, 1e-4
 
 
 class Share(NamedTuple):
-    """This region's part of the stop rule, over the links that it counts, and what else to gather."""
+    """This region's part of the stop rule, over its portion of the links, and what else to sum."""
 
     dual_squared: float
     worth: float
@@ -72,12 +74,12 @@ class Admm(Method[A]):
         """Takes in this region's boundary values and its neighbours'."""
 
     @abstractmethod
-    def update(self, parts: Gathered, all_solved: bool) -> None:
+    def update(self, totals: Totals, all_solved: bool) -> None:
         """Moves the consensus and the multipliers."""
 
-    def begin(self, offers: Gathered, previous: A | None) -> Talk[None]:
+    def begin(self, offers: Offers, previous: A | None) -> Talk[None]:
         state = previous or (yield from self.cold_start(self.cost_scale(offers)))
-        dearest = max(float(offers.column("price").max()) * self.region.base_mva / state.scale, 1.0)
+        dearest = max(float(offers.prices.max(initial=0.0)) * self.region.base_mva / state.scale, 1.0)
         barrier = _FIRST_BARRIER if self.smoothing and not previous else _LAST_BARRIER
         fresh = AdmmState(scale=state.scale, point=state.point, dearest=dearest, barrier=barrier)
         self.state = replace(state, **vars(fresh))
@@ -115,9 +117,9 @@ class Admm(Method[A]):
         z = yield from self.share_boundary()
         x = self.own_values()
         gap, share = x - z, self.measure(x, z)
-        parts = yield from self.graph.gather(
+        totals = yield from self.graph.total(
             residuals=[
-                dot(gap * boundary.counted, gap),
+                dot(gap * self.graph.portion(boundary.counted), gap),
                 share.dual_squared,
                 share.worth,
                 boundary.worst_mva(gap),
@@ -127,16 +129,16 @@ class Admm(Method[A]):
             flags=[state.outcome, self.out_of_time],
             **share.fields,
         )
-        residuals = stopping.Residuals.of(parts, state.scale)
+        residuals = stopping.Residuals.of(totals, state.scale)
         record = Iteration(
             iteration=state.iteration,
             residual=residuals.primal,
             dual_residual=residuals.dual,
             links=boundary.by_link(gap),
         )
-        verdict = yield from self._judge(parts, residuals, gap)
+        verdict = yield from self._judge(totals, residuals, gap)
         if verdict is None:
-            self.update(parts, all_solved=not state.failures)
+            self.update(totals, all_solved=not state.failures)
             state.iteration += 1
             self._tighten(residuals.primal + residuals.dual)
             self.prepare()
@@ -153,14 +155,12 @@ class Admm(Method[A]):
     def agreed(self) -> Verdict:
         return Verdict("converged")
 
-    def _judge(self, parts: Gathered, residuals: stopping.Residuals, gap: Floats) -> Talk[Verdict | None]:
+    def _judge(self, totals: Totals, residuals: stopping.Residuals, gap: Floats) -> Talk[Verdict | None]:
         state, iteration = self.state, self.state.iteration
-        if infeasible := parts.flagged("flags", 0, Outcome.INFEASIBLE):
-            return verdicts.infeasible_alone(infeasible)
-        failed = parts.flagged("flags", 0)
+        failed, late = totals["flags"].tolist()
         state.failures = state.failures + 1 if failed else 0
-        if failed and (iteration == 1 or state.failures == _MOST_FAILURES):
-            return verdicts.solve_failed(failed)
+        if failed == Outcome.INFEASIBLE or (failed and (iteration == 1 or state.failures == _MOST_FAILURES)):
+            return (yield from verdicts.unsolved(self.graph, totals))
         exact = state.accuracy <= max(1e-7, self.limits.tol / 10)
         exact &= state.barrier <= max(_LAST_BARRIER, self.limits.tol / 1e3)
         if exact and not failed and residuals.excess(self.limits.tol) <= 1:
@@ -168,7 +168,7 @@ class Admm(Method[A]):
 
         state.watch.note(iteration, residuals, gap)
         hopeless = state.watch.beyond_agreement(residuals, state.dearest)
-        since, late = state.watch.best_at, parts.flagged("flags", 1)
+        since = state.watch.best_at
         stalled = iteration - since > max(self.max_iterations, self.default_iterations) // 5
         if not (hopeless or stalled or late or iteration >= self.max_iterations):
             return None
@@ -177,6 +177,6 @@ class Admm(Method[A]):
         dispute = yield from verdicts.gather_dispute(self.graph, self.boundary, gap)
         if hopeless:
             return verdicts.cannot_agree(dispute)
-        return (
-            verdicts.stalled(since, dispute) if stalled else verdicts.limit_reached(iteration, late, dispute)
-        )
+        if stalled:
+            return verdicts.stalled(since, dispute)
+        return verdicts.limit_reached(iteration, (yield from self.graph.flagged(totals, 1)), dispute)

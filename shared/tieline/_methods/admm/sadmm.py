@@ -12,7 +12,8 @@ from tieline._methods.admm.anderson import Anderson, Memory
 from tieline._methods.admm.base import Admm, AdmmState, Share
 from tieline._methods.admm.coordinates import Coordinates
 from tieline._methods.spec import Limits
-from tieline._rounds.gather import Gathered, Talk
+from tieline._rounds.gather import Totals
+from tieline._rounds.talk import Talk
 
 _BALANCE_EVERY = 5
 # Against its starting value. A low penalty loses convexity; a high one is how infeasibility shows.
@@ -66,18 +67,19 @@ class Sadmm(Admm[SadmmState]):
         if state.iteration % _BALANCE_EVERY == 0:
             self._rebalance()
         self._residual, self._weights = np.r_[dual, -half_gap], np.r_[state.penalty, 1 / state.penalty]
-        self._anderson = Anderson(state.anderson, self._weights, np.tile(coordinates.counted, 2))
+        portion = self.graph.portion(coordinates.counted)
+        self._anderson = Anderson(state.anderson, self._weights, np.tile(portion, 2))
         reweighted = state.iteration % _BALANCE_EVERY == 0 or state.iteration == 1
         products = self._anderson.observe(np.r_[middle, multipliers], self._residual, reweighted)
         return Share(
-            dual_squared=dot(dual * coordinates.counted, dual / coordinates.penalty),
-            worth=dot(multipliers * coordinates.counted, x - z),
+            dual_squared=dot(dual * portion, dual / coordinates.penalty),
+            worth=dot(multipliers * portion, x - z),
             price=float(np.abs(multipliers[coordinates.is_power]).max(initial=0.0)),
-            fields={"products": np.r_[np.count_nonzero(coordinates.counted), products]},
+            fields={"products": np.r_[portion.sum(), products]},
         )
 
-    def update(self, parts: Gathered, all_solved: bool) -> None:
-        state, sums = self.state, parts.total("products")
+    def update(self, totals: Totals, all_solved: bool) -> None:
+        state, sums = self.state, totals["products"]
         state.size, squared = float(sums[0]), sums[1]
         state.w = self._anderson.step(sums[1:], all_solved)
         state.anderson = self._anderson.memory

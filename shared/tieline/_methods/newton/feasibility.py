@@ -6,9 +6,8 @@ import numpy as np
 
 from tieline._methods import verdicts
 from tieline._methods.method import Method
-from tieline._rounds.gather import Talk
 from tieline._rounds.step import Verdict
-from tieline._solvers.ipopt import Outcome
+from tieline._rounds.talk import Talk
 from tieline._solvers.local import LocalSolver
 from tieline._solvers.objective import Objective
 
@@ -27,15 +26,13 @@ def diagnose(method: Method[Any], since: int) -> Talk[Verdict]:
         x = point.x[boundary.columns]
         (z,) = yield from boundary.swap(graph, boundary=x)
         objective.centre = (x + z) / 2
-        parts = yield from graph.gather(
+        totals = yield from graph.total(
             flags=[outcome.after_a_success if turn else outcome, False],
             distance=abs(float((x - z) @ weights @ (x - z))),
         )
-        if infeasible := parts.flagged("flags", 0, Outcome.INFEASIBLE):
-            return verdicts.infeasible_alone(infeasible)
-        if failed := parts.flagged("flags", 0):
-            return verdicts.solve_failed(failed)
-        distances.append(float(parts.total("distance")[0]))
+        if totals["flags"][0]:
+            return (yield from verdicts.unsolved(graph, totals))
+        distances.append(float(totals["distance"][0]))
     dispute = yield from verdicts.gather_dispute(graph, boundary, x - z)
     least = _CLEARLY_APART_MVA / boundary.base_mva
     apart = distances[-1] > max(0.8 * distances[-10], least * least)

@@ -7,7 +7,7 @@ import numpy as np
 
 from tieline._core.arrays import Floats
 from tieline._methods.paper.synchronous import PlainAdmm, PlainState
-from tieline._rounds.gather import Talk
+from tieline._rounds.talk import Talk
 
 
 @dataclass(kw_only=True)

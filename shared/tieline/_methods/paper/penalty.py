@@ -11,7 +11,8 @@ from tieline._grid.links import Link, links_of
 from tieline._grid.region import Region
 from tieline._methods.paper import FixedOptions
 from tieline._rounds.boundary import Boundary
-from tieline._rounds.gather import Graph, Talk
+from tieline._rounds.gather import Graph
+from tieline._rounds.talk import Talk
 
 
 def region_weights(capacities: Sequence[float]) -> list[float]:
@@ -46,17 +47,31 @@ def paper_penalty(region: Region, boundary: Boundary, graph: Graph, options: Fix
         np.array([tied_to[shared.key.id] + 1 if shared.key.id in own else 0 for shared in boundary.variables])
         * is_ac
     )
-    (theirs,) = yield from boundary.swap(graph, holders=ours.astype(float))
+    capacity = math.fsum(unit.p_max or 0.0 for unit in region.generators)
+    told = {"capacity": np.array([capacity])} if graph.protocol > 1 else {}
+    holders = boundary.fields(holders=ours.astype(float))
+    heard = yield from graph.exchange({n: fields | told for n, fields in holders.items()})
+    theirs = boundary.join({n: fields["holders"] for n, fields in heard.items()})
 
     ratings = {n: _dc_rating(link, region.base_mva) for n, link in links.items() if link.direct}
     counted = [rating for n, rating in ratings.items() if region.name < n]
-    capacity = math.fsum(unit.p_max or 0.0 for unit in region.generators)
     converters = sum(len(link.direct) for link in links.values())
-    parts = yield from graph.gather(
-        weights=[capacity, len(tied_to), converters, len(counted), math.fsum(1 / r for r in counted)]
-    )
-    _, ac_nodes, dc_nodes, lines, sum_of_inverses = parts.total("weights").tolist()
-    weights = dict(zip(parts, region_weights(parts.column("weights")[:, 0].tolist()), strict=True))
+    counts = [len(tied_to), converters, len(counted), math.fsum(1 / r for r in counted)]
+    if graph.protocol == 1:
+        parts = yield from graph.gather(weights=[capacity, *counts])
+        counts = graph.combine(parts, "weights")[1:].tolist()
+        weights = dict(zip(parts, region_weights(parts.column("weights")[:, 0].tolist()), strict=True))
+    else:
+        inverse = 1 / capacity if capacity > 0 else 0.0
+        totals = yield from graph.total(weights=[*counts, inverse, not inverse, inverse])
+        *counts, inverses, without_units, largest = totals["weights"].tolist()
+        # As `region_weights`, but the smallest capacity is known only rounded.
+        largest = largest or 1.0
+        near = {region.name: capacity} | {n: float(fields["capacity"][0]) for n, fields in heard.items()}
+        weights = {
+            n: (1 / c if c > 0 else largest) / (inverses + without_units * largest) for n, c in near.items()
+        }
+    ac_nodes, dc_nodes, lines, sum_of_inverses = counts
     eps_ac = options.eps_ac or epsilon(options.eta, ac_nodes)
     eps_dc = options.eps_dc or epsilon(options.eta, dc_nodes)
     return np.array(

@@ -12,8 +12,9 @@ from tieline._grid.region import Region
 from tieline._methods.admm.base import Admm, AdmmState, Share
 from tieline._methods.paper import AdaptiveOptions, penalty
 from tieline._methods.spec import Limits
-from tieline._rounds.gather import Gathered, Talk
+from tieline._rounds.gather import Totals
 from tieline._rounds.step import Verdict
+from tieline._rounds.talk import Talk
 
 # The paper's penalties suit costs whose marginal is about this much per unit of power.
 PAPER_PRICE = 30.0
@@ -74,19 +75,19 @@ class PlainAdmm(Admm[P]):
 
     def measure(self, x: Floats, z: Floats) -> Share:
         self._values = np.array([x, z])
-        counted, multipliers = self.boundary.counted, self.state.rho * self.state.u
-        dual = self.imbalance(self._values) * counted
-        worth = dot(multipliers * counted, x - z)
+        portion, multipliers = self.graph.portion(self.boundary.counted), self.state.rho * self.state.u
+        dual = self.imbalance(self._values)
+        worth = dot(multipliers * portion, x - z)
         # A multiplier on a voltage is about a price times the tie's admittance.
         strongest = max((tie.admittance for tie in self.boundary.ties), default=1.0)
         return Share(
-            max(0.0, float(dual @ self._yardstick @ dual)),
+            max(0.0, float(dual * portion @ self._yardstick @ (dual * (portion > 0)))),
             worth,
             np.abs(multipliers).max(initial=0.0) / strongest,
             {},
         )
 
-    def update(self, parts: Gathered, all_solved: bool) -> None:
+    def update(self, totals: Totals, all_solved: bool) -> None:
         self.advance(*self._values)
         self.state.values = self._values
 
