@@ -1,6 +1,6 @@
 """Talk over the region graph: an exchange with the neighbours, a total, and a gather relayed to all."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from tieline._core.arrays import Floats
 from tieline._rounds.step import RunAborted
-from tieline._rounds.sweep import Sweeper
+from tieline._rounds.sweep import Fold, Sweeper
 from tieline._rounds.talk import Fields, Talk, as_fields, expect, shapes
 from tieline._rounds.totals import Summing, combined
 from tieline._rounds.tree import Tree, spanning_tree
@@ -95,13 +95,22 @@ class Graph:
 
     def total(self, **fields: ArrayLike) -> Talk[Totals]:
         """Combines all regions' values of these fields, as each field's declaration says."""
+        if self.protocol > 1:
+            return (yield from self.sweep(fields))[0]
+        parts = yield from self.gather(**fields)
+        return Totals({name: self.combine(parts, name) for name in fields}, parts[self.me], parts)
+
+    def sweep(
+        self,
+        fields: Mapping[str, ArrayLike],
+        folds: Sequence[Fold] = (),
+        link: Mapping[str, Fields] | None = None,
+    ) -> Talk[tuple[Totals, dict[str, Fields]]]:
+        """Protocol 2's `total`, with other folds and an `exchange` of `link` in the same rounds."""
         own = as_fields(self.me, fields)
-        if self.protocol == 1:
-            parts = yield from self.gather(**own)
-            return Totals({name: self.combine(parts, name) for name in own}, own, parts)
         summing = Summing(self.declared, own)
-        yield from self.sweeper.sweep(self.tree, [summing])
-        return Totals(summing.totals, own)
+        heard = yield from self.sweeper.sweep(self.tree, [summing, *folds], link)
+        return Totals(summing.totals, own), heard
 
     def combine(self, parts: Gathered, field: str) -> Floats:
         return combined(self.declared[f"gather.{field}"].rules, parts.column(field))

@@ -1,4 +1,4 @@
-"""The filter line search of `newton`. It works on gathered sums, so all regions pick the same length."""
+"""The filter line search of `newton`. It works on totals, so all regions pick the same length."""
 
 from dataclasses import dataclass, field
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from tieline._core.arrays import Floats
 
-# The fractions of the longest step that each region evaluates, all in one gather.
+# The fractions of the longest step that each region evaluates, all at once.
 TRIALS = np.cumprod([1.0] + [0.5] * 7)
 _REMEMBERED = 6
 _MARGIN = 1e-5

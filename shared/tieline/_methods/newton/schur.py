@@ -1,4 +1,4 @@
-"""The boundary system of `newton`: the sum of the regions' Schur complements, solved by every region."""
+"""The boundary system of `newton`: the sum of the regions' Schur complements."""
 
 from collections.abc import Mapping
 
@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from tieline._core.arrays import Floats, Indices
-from tieline._rounds.gather import Gathered, Graph
+from tieline._rounds.gather import Graph
 from tieline._rounds.step import RunAborted
 
 
@@ -31,42 +31,32 @@ class Layout:
                 [np.zeros(0, np.intp), *(spans[region, n] for n in neighbours)]
             )
 
-    def summed(self, parts: Gathered, field: str) -> Floats:
-        vector = np.zeros(self.size)
-        for region, positions in self.positions.items():
-            vector[positions] += _sized(parts, region, field, len(positions))
-        return vector
-
 
 def triangle(matrix: Floats) -> Floats:
     """All that a symmetric matrix needs to send."""
     return np.asarray(matrix[np.tri(len(matrix), dtype=bool)])
 
 
-class BoundarySystem:
-    def __init__(self, layout: Layout, parts: Gathered) -> None:
-        matrix = np.zeros((layout.size, layout.size), order="F")
-        for region, positions in layout.positions.items():
-            # A region's links are in the order of all links, so its lower triangle lands in the lower one.
-            i, j = np.tril_indices(len(positions))
-            matrix[positions[i], positions[j]] += _sized(parts, region, "schur", len(i))
+def square(lower: Floats, size: int) -> Floats:
+    """Undoes `triangle`."""
+    matrix, below = np.zeros((size, size)), np.tri(size, dtype=bool)
+    matrix[below] = matrix.T[below] = lower
+    return matrix
+
+
+class Factors:
+    """Of a symmetric matrix. If that is singular, it has no count, and every solution is 0."""
+
+    def __init__(self, matrix: Floats) -> None:
         self.negative_eigenvalues: int | None = 0
-        if layout.size:
-            self._factors, self._pivots, singular = lapack.dsytrf(
-                matrix, lower=True, lwork=64 * layout.size, overwrite_a=True
-            )
+        if len(matrix):
+            self._factors, self._pivots, singular = lapack.dsytrf(matrix, lower=True, lwork=64 * len(matrix))
             # A 2×2 pivot of Bunch and Kaufman has one eigenvalue of each sign.
             single = self._pivots > 0
             negative = np.count_nonzero(self._factors.diagonal()[single] < 0) + np.count_nonzero(~single) // 2
             self.negative_eigenvalues = None if singular else int(negative)
 
     def solve(self, right: Floats) -> Floats:
-        if not len(right) or self.negative_eigenvalues is None:
+        if not right.size or self.negative_eigenvalues is None:
             return np.zeros_like(right)
         return np.asarray(lapack.dsytrs(self._factors, self._pivots, right, lower=True)[0])
-
-
-def _sized(parts: Gathered, region: str, field: str, size: int) -> Floats:
-    if len(values := parts[region][field]) != size:
-        raise RunAborted(f"region {region} sent {len(values)} values of {field!r}, not {size}")
-    return values
