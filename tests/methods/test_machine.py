@@ -7,54 +7,45 @@ import numpy as np
 import pytest
 
 from support.optima import assert_optimal, load, regions_of
+from tests.methods.rounds import converse, neighbours_of
 from tieline._core import portable
-from tieline._methods.machine import Machine
+from tieline._methods.machine import FORCED_PROTOCOL, Machine, Saved
 from tieline._methods.newton import schur
 from tieline._methods.registry import METHODS
 from tieline._methods.settings import Settings
 from tieline._results.assemble import assemble
 from tieline._rounds import handshake
-from tieline._rounds.gather import discover
+from tieline._rounds.gather import Graph, discover
 from tieline._rounds.snapshot import pack, unpack
 from tieline._run.memory import Simulation, run_in_memory
 from tieline._solvers.kkt import Kkt
 from tieline._wire.fields import payload_fault
-
-
-def converse(talks):
-    """Runs each region's generator in lock step. Returns their results and every outbox."""
-    results, log = {}, [{name: next(talk) for name, talk in talks.items()}]
-    while not results:
-        sent, outboxes = log[-1], {}
-        for name, talk in talks.items():
-            try:
-                outboxes[name] = talk.send({n: sent[n][name] for n in sent[name]})
-            except StopIteration as end:
-                results[name] = end.value
-        log.append(outboxes)
-    assert results.keys() == talks.keys()
-    return results, log[:-1]
+from tieline._wire.payload import Payload
 
 
 @pytest.mark.parametrize(
     ("edges", "diameter"), [("ab", 1), ("ab bc cd de", 4), ("ab bc cd da", 2), ("ab ac ad de ef bc", 4)]
 )
 def test_a_gather_reaches_everyone_once(edges, diameter):
-    names = sorted(set(edges) - {" "})
-    neighbours = {n: sorted(edge.replace(n, "") for edge in edges.split() if n in edge) for n in names}
+    neighbours = neighbours_of(edges)
+    names = list(neighbours)
     found, _ = converse({n: discover(n, neighbours[n], {"price": np.array([ord(n)], float)}) for n in names})
-    for graph, offers in found.values():
-        assert (graph.neighbours, graph.diameter) == (neighbours, diameter)
+    for name, (known, offers) in found.items():
+        assert (known, Graph(name, known).diameter) == (neighbours, diameter)
         assert offers.column("price").ravel().tolist() == list(map(ord, names))
-    gathered, log = converse({n: found[n][0].gather(value=ord(n)) for n in names})
-    assert all(parts.total("value") == sum(map(ord, names)) for parts in gathered.values())
+    gathered, log = converse({n: Graph(n, neighbours).gather(value=ord(n)) for n in names})
+    assert all(parts.column("value").sum() == sum(map(ord, names)) for parts in gathered.values())
     assert len(log) == diameter
     relayed = sum(len(p.gather) for sent in log for outbox in sent.values() for p in outbox.values())
     assert relayed == len(names) * (len(names) - 1)
 
 
-@pytest.mark.parametrize("method", [method for method in METHODS if method != "central"])
-def test_only_declared_fields_are_sent_and_a_restored_machine_carries_on(method):
+@pytest.mark.parametrize(
+    ("method", "protocol"),
+    [(name, protocol) for name, spec in METHODS.items() if name != "central" for protocol in spec.protocols],
+)
+def test_only_declared_fields_are_sent_and_a_restored_machine_carries_on(monkeypatch, method, protocol):
+    monkeypatch.setenv(FORCED_PROTOCOL, str(protocol))
     regions, settings = regions_of("kundur11_hvdc"), Settings(method=method, max_iterations=6)
     machines = {region.name: Machine(region, settings) for region in regions}
     steps, history = {name: machine.start() for name, machine in machines.items()}, []
@@ -65,9 +56,32 @@ def test_only_declared_fields_are_sent_and_a_restored_machine_carries_on(method)
         machines["1"] = Machine.restore(regions[0], settings, machines["1"].save())
         steps = {me: machines[me].advance({other: steps[other].outbox[me]}) for me, other in ("12", "21")}
         history += [steps["1"].iteration] * (steps["1"].iteration is not None)
+    assert steps["1"].protocol == protocol
     undisturbed = run_in_memory(regions, settings)[0]
     assert history == undisturbed.history
     assert Machine.restore(regions[0], settings, machines["1"].save()).dispatch() == undisturbed.dispatch
+
+
+@pytest.mark.parametrize(
+    ("method", "payload", "known", "fault"),
+    [
+        ("sadmm", {"total": {"residuals": [0] * 10}}, {}, "total.residuals has 10 values, not 5"),
+        ("sadmm", {"total": {"products": [0] * 5}}, {}, "total.products has 5 values, a number that"),
+        ("sadmm", {"total": {"schur": [0]}}, {}, "sadmm has no field 'total.schur'"),
+        ("sadmm", {"gather": {"1": {"residuals": [0] * 5}}}, {"protocol": 2}, "in protocol 2"),
+        ("newton", {"total": {"schur": [0] * 6}}, {"due": {"total.schur": 3}}, "has 6 values, not 3"),
+    ],
+)
+def test_a_payload_that_the_method_cannot_have_sent(method, payload, known, fault):
+    assert fault in payload_fault(method, METHODS[method].fields, 6, 1, Payload(**payload), **known)
+
+
+def test_a_run_that_the_release_had_only_opened_stays_with_protocol_1():
+    region = regions_of("kundur11_hvdc")[0]
+    saved = unpack(Machine(region, Settings()).save(), Saved)
+    saved.checkpoint = saved.checkpoint.replace(b', "protocol": 2', b"")
+    hello = Machine.restore(region, Settings(), pack(saved)).start().outbox["2"].hello
+    assert hello.settings == Settings().on_wire()
 
 
 def test_a_state_of_another_version_is_refused():
@@ -104,8 +118,10 @@ def test_the_handshake_refuses_another_protocol():
     assert "the protocol version is 1 in region 1 and 9 in region 2" in fault
 
 
+@pytest.mark.parametrize("protocol", ["1", "2"])
 @pytest.mark.parametrize("method", ["sadmm", "newton"])
-def test_regions_whose_last_bits_differ_still_converge(monkeypatch, method):
+def test_regions_whose_last_bits_differ_still_converge(monkeypatch, method, protocol):
+    monkeypatch.setenv(FORCED_PROTOCOL, protocol)
     random = np.random.default_rng(5)
 
     def disturbed(function):
@@ -116,7 +132,7 @@ def test_regions_whose_last_bits_differ_still_converge(monkeypatch, method):
         return call
 
     monkeypatch.setattr(Kkt, "solve", disturbed(Kkt.solve))
-    monkeypatch.setattr(schur.BoundarySystem, "solve", disturbed(schur.BoundarySystem.solve))
+    monkeypatch.setattr(schur.Factors, "solve", disturbed(schur.Factors.solve))
     name = "pglib_opf_case57_ieee"
     parts = run_in_memory(regions_of(name), Settings(method=method))
     assert_optimal(load(name), assemble(parts))

@@ -30,6 +30,24 @@ def test_a_warm_run_is_no_slower():
     assert warm.iterations <= cold.iterations
 
 
+def test_a_step_takes_three_exchanges_where_all_are_neighbours():
+    result = solved("goc793_hvdc", "newton")
+    assert_optimal(load("goc793_hvdc"), result)
+    assert result.exchanges <= 3 * result.iterations + 8 <= 75
+
+
+def test_a_shortened_step_is_surveyed_again(monkeypatch):
+    real = line_search.choose
+    monkeypatch.setattr(
+        line_search,
+        "choose",
+        lambda state, violation, *rest: real(state, violation, *rest) / (1 + (violation > 1)),
+    )
+    result = assemble(Simulation(regions_of("ieee39_hvdc"), Settings(method="newton")).run())
+    assert_optimal(load("ieee39_hvdc"), result)
+    assert result.exchanges > 3 * result.iterations + 5
+
+
 def test_the_filter_shortens_a_step_that_worsens_everything():
     state = line_search.Filter(np.array([[1.0, 0.0, 0.0]] * 5))
     trials = np.array([[5.0, 1.0, 0.0], [2.0, 0.5, 0.0]] + [[0.9, 0.1, 0.0]] * 6)
