@@ -179,7 +179,9 @@ class Schedule:
             seat.work()
 
     def _transmit(self, seat):
-        if letter := seat.node.outgoing(self.random.choice(seat.node.grid.contacts)):
+        if letters := seat.node.outgoing(self.random.choice(seat.node.grid.contacts)):
+            letter = self.random.choice(letters)
+            self.faults["overtaken"] += letter != letters[0]
             self.network.append((self.seats[letter.peer], partial(self._arrive, seat, seat.node, letter)))
 
     def _arrive(self, sender, node, letter):

@@ -34,7 +34,7 @@ class Wire:
             for peer in seat.node.grid.contacts:
                 if peer in self.down:
                     seat.node.problems[peer] = "it cannot be reached"
-                elif letter := seat.node.outgoing(peer):
+                elif letter := next(iter(seat.node.outgoing(peer)), None):
                     busy = True
                     try:
                         self.seats[peer].receive(name, letter)

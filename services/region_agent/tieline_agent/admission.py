@@ -1,10 +1,10 @@
 """Decides whether a neighbour's body is a message that this region can use."""
 
 from pydantic import ValidationError
-from pydantic_core import from_json
 
 from tieline._core.wording import problems_of
 from tieline._methods.registry import METHODS
+from tieline._wire.body import unpack
 from tieline._wire.fields import payload_fault
 from tieline._wire.message import Message, Over, Refusal
 from tieline._wire.payload import PROTOCOL_VERSION
@@ -19,9 +19,11 @@ class Refused(Exception):
 
 def read_message(body: bytes, *, signer: str, receiver: str, run: int) -> Message:
     try:
-        message = Message.model_validate_json(body, strict=True)
+        message = Message.decode(body)
     except ValidationError as error:
         raise Refused(422, _other_protocol(body, signer, receiver) or "; ".join(problems_of(error))) from None
+    except ValueError as error:
+        raise Refused(422, f"the body: {error}") from None
     if message.sender != signer:
         raise Refused(403, f"region {signer} signed a message that names another sender")
     if message.receiver != receiver:
@@ -34,8 +36,8 @@ def read_message(body: bytes, *, signer: str, receiver: str, run: int) -> Messag
 def _other_protocol(body: bytes, sender: str, receiver: str) -> str | None:
     """Another version's hello may not even parse, and then the version is the cause worth naming."""
     try:
-        theirs = from_json(body)["hello"]["protocol"]
-    except (ValueError, TypeError, KeyError):
+        theirs = unpack(body)["hello"]["protocol"]
+    except (ValueError, TypeError, LookupError):
         return None
     if type(theirs) is not int or theirs == PROTOCOL_VERSION:
         return None

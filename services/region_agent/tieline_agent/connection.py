@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from concurrent.futures import Future
 from contextlib import closing
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import httpx
 
@@ -44,9 +44,10 @@ class Connection:
         )
         self._requests: queue.SimpleQueue[tuple[httpx.Request, Future[Answer]] | None] = queue.SimpleQueue()
 
-    def __enter__(self) -> None:
+    def __enter__(self) -> Self:
         # Not an executor's thread, which would make the agent's exit wait for a silent neighbour.
         threading.Thread(target=self._serve, daemon=True).start()
+        return self
 
     def __exit__(self, *_: object) -> None:
         self._requests.put(None)

@@ -84,7 +84,7 @@ class Stepper:
             return Outcome(error=f"region {job.region} has lost its method's state")
         if job.action == "report":
             return Outcome(dispatch=machine.dispatch())
-        inbox = {sender: Message.model_validate_json(body) for sender, body in job.inbox.items()}
+        inbox = {sender: Message.decode(body) for sender, body in job.inbox.items()}
         cpu = time.thread_time()
         step = (
             machine.start() if job.action == "start" else machine.advance(inbox, out_of_time=job.out_of_time)
@@ -93,7 +93,7 @@ class Stepper:
         bodies = {
             name: Message.wrap(
                 payload, run=job.run, round=step.round, sender=job.region, receiver=name
-            ).encode()
+            ).encode(step.protocol)
             for name, payload in step.outbox.items()
         }
         return Outcome(

@@ -1,6 +1,7 @@
 """The mailbox and the outbox: letters held in memory, and mirrored in the store's open transaction."""
 
 from collections.abc import Callable
+from itertools import takewhile
 
 from tieline_agent.store import Letter, Store
 
@@ -27,7 +28,7 @@ class Mailbox:
 
 
 class Outbox:
-    """Each neighbour gets its letters in order, the next only when the last is acknowledged."""
+    """Holds each letter until it is acknowledged."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
@@ -38,8 +39,12 @@ class Outbox:
         self._store.add_letter("outbox", letter)
         self.letters.append(letter)
 
-    def next_for(self, neighbour: str) -> Letter | None:
-        return next((letter for letter in self.letters if letter.peer == neighbour), None)
+    def ready_for(self, neighbour: str) -> list[Letter]:
+        """The rounds of one run may travel together. An abort or a later run waits for all before it."""
+        queue = [letter for letter in self.letters if letter.peer == neighbour]
+        if not queue or queue[0].round == ABORT:
+            return queue[:1]
+        return list(takewhile(lambda letter: letter.run == queue[0].run and letter.round != ABORT, queue))
 
     def drop(self, unwanted: Callable[[Letter], bool]) -> None:
         """The store hears of it at `flush`. A crash before that only sends a duplicate."""

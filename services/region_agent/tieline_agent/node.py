@@ -202,8 +202,8 @@ class Node:
 
     # Messages out
 
-    def outgoing(self, neighbour: str) -> Letter | None:
-        return self.outbox.next_for(neighbour) if self._loaded else None
+    def outgoing(self, neighbour: str) -> list[Letter]:
+        return self.outbox.ready_for(neighbour) if self._loaded else []
 
     def delivered(self, letter: Letter) -> None:
         self.outbox.drop(lambda old: old[:3] == letter[:3])
@@ -292,9 +292,7 @@ class Node:
                     self._close(None)
 
     def _introductions(self, run: int) -> dict[str, Introduction]:
-        hellos = {
-            name: Message.model_validate_json(body).hello for name, body in self.mailbox.of(run, 0).items()
-        }
+        hellos = {name: Message.decode(body).hello for name, body in self.mailbox.of(run, 0).items()}
         return {
             name: hello.introduction for name, hello in sorted(hellos.items()) if hello and hello.introduction
         }
@@ -384,7 +382,7 @@ class Node:
 
     def _end_if_hopeless(self, moved_on: Collection[str]) -> None:
         for sender, body in self.mailbox.of(self.run.number, ABORT).items():
-            if abort := Message.model_validate_json(body).abort:
+            if abort := Message.decode(body).abort:
                 self._abort(Verdict(abort.status, abort.message), told_by=sender, open_run=abort.open_run)
         for name in self.missing if moved_on or self._left else ():
             if name in self._neighbours and (name in moved_on or name in self._left):

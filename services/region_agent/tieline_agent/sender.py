@@ -5,11 +5,13 @@ import logging
 import random
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from functools import partial
 
 from pydantic import ValidationError
 
 from tieline._core.wording import printable
+from tieline._wire.body import media_type
 from tieline._wire.message import Refusal
 from tieline._wire.signatures import new_card_advice, sign
 from tieline_agent.connection import Connection, Unreachable
@@ -19,6 +21,7 @@ from tieline_agent.store import Letter, StoreError
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 3.0
 _PROBE_SECONDS = 1.0
+_CONNECTIONS = 3  # a round takes half a round trip or more, so two letters at most await their receipts
 # Any other refusal may be mended at the other end, as a wrong key or address can.
 FINAL_REFUSALS = (409, 413, 422)
 log = logging.getLogger("tieline")
@@ -32,12 +35,14 @@ def pause_after(failures: int) -> float:
 class Sender:
     def __init__(self, name: str, folder: Folder, node: Node, changed: Callable[[], None]) -> None:
         self._name, self._node, self._key, self._changed = name, node, folder.key, changed
-        self._connection = Connection(folder.config.neighbours[name].url, folder.contexts[name])
+        self._connect = partial(Connection, folder.config.neighbours[name].url, folder.contexts[name])
         self._wake, self._heard = asyncio.Event(), asyncio.Event()
-        self._probed = 0.0
+        self._idle: list[Connection] = []
+        self._flying: set[tuple[int, int]] = set()  # by run and round
+        self._failures, self._probed = 0, 0.0
 
     def wake(self) -> None:
-        if self._node.outgoing(self._name) or self._probe_due():
+        if self._next() or self._probe_due():
             self._wake.set()
 
     def heard_from(self) -> None:
@@ -47,44 +52,63 @@ class Sender:
             self._note(None)
 
     async def run(self) -> None:
-        failures = 0
-        with self._connection:
-            while True:
-                self._wake.clear()
-                if letter := self._node.outgoing(self._name):
-                    self._heard.clear()
-                    problem = await self._post(letter)
-                    self._note(problem)
-                    failures = failures + 1 if problem else 0
-                    if problem:
-                        with suppress(TimeoutError):
-                            await asyncio.wait_for(self._heard.wait(), pause_after(failures))
-                elif self._probe_due():
-                    self._note(await self._probe())
-                else:
-                    await self._wake.wait()
+        with ExitStack() as connections:
+            async with asyncio.TaskGroup() as tasks:
+                while True:
+                    self._wake.clear()
+                    letter = self._next()
+                    if not letter and (self._flying or not self._probe_due()):
+                        await self._wake.wait()
+                        continue
+                    connection = (
+                        self._idle.pop() if self._idle else connections.enter_context(self._connect())
+                    )
+                    if letter:
+                        self._flying.add(letter[:2])
+                        tasks.create_task(self._carry(connection, letter))
+                    else:
+                        self._note(await self._probe(connection))
+                        self._idle.append(connection)
+
+    def _next(self) -> Letter | None:
+        """While the neighbour is in trouble, it gets one letter at a time."""
+        if len(self._flying) >= (1 if self._failures else _CONNECTIONS):
+            return None
+        return next((one for one in self._node.outgoing(self._name) if one[:2] not in self._flying), None)
+
+    async def _carry(self, connection: Connection, letter: Letter) -> None:
+        self._heard.clear()
+        problem = await self._post(connection, letter)
+        self._note(problem)
+        self._failures = self._failures + 1 if problem else 0
+        if problem:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._heard.wait(), pause_after(self._failures))
+        self._flying.remove(letter[:2])
+        self._idle.append(connection)
+        self.wake()
 
     def _probe_due(self) -> bool:
         node = self._node
         silent = node.clock() - max(node.waiting_since, self._probed)
         return silent > min(_PROBE_SECONDS, node.config.neighbour_timeout / 4) and self._name in node.missing
 
-    async def _probe(self) -> str | None:
+    async def _probe(self, connection: Connection) -> str | None:
         try:
-            answer = await self._connection.ask("GET", "/healthz")
+            answer = await connection.ask("GET", "/healthz")
         except Unreachable as error:
             return self._unreachable(error)
         finally:
             self._probed = self._node.clock()
         return None if answer.ok else f"it answers {answer.status}"
 
-    async def _post(self, letter: Letter) -> str | None:
+    async def _post(self, connection: Connection, letter: Letter) -> str | None:
         """Why the letter must be sent again, if it must."""
         path = f"/v1/runs/{letter.run}/messages"
         headers = sign(self._key, self._node.name, path, letter.body, time.time())
-        headers["content-type"] = "application/json"
+        headers["content-type"] = media_type(letter.body)
         try:
-            answer = await self._connection.ask("POST", path, headers, letter.body)
+            answer = await connection.ask("POST", path, headers, letter.body)
             if answer.ok:
                 self._node.delivered(letter)
                 return None

@@ -36,9 +36,9 @@ class _Seat:
         if step.iteration:
             self.history.append(step.iteration)
         for receiver, payload in step.outbox.items():
-            body = Message.wrap(
-                payload, run=1, round=step.round, sender=self.name, receiver=receiver
-            ).encode()
+            body = Message.wrap(payload, run=1, round=step.round, sender=self.name, receiver=receiver).encode(
+                step.protocol
+            )
             self.traffic += Traffic(messages=1, values=payload.count_values(), bytes=len(body))
         return step.outbox
 

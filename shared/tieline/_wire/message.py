@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from tieline._core.records import Record
+from tieline._wire.body import ADDRESS, JSON, media_type, pack, unpack
 from tieline._wire.payload import Payload
 
 LONGEST_CAUSE = 4000
@@ -33,7 +34,16 @@ class Message(Payload):
     def wrap(cls, payload: Payload, *, run: int, round: int, sender: str, receiver: str) -> "Message":
         return cls.model_construct(**dict(payload), run=run, round=round, sender=sender, receiver=receiver)
 
-    def encode(self) -> bytes:
+    @classmethod
+    def decode(cls, body: bytes) -> "Message":
+        """Raises ValueError."""
+        if media_type(body) == JSON:
+            return cls.model_validate_json(body, strict=True)
+        return cls.model_validate(unpack(body), strict=True)
+
+    def encode(self, protocol: int | None = None) -> bytes:
+        if protocol == 2 and not (self.hello or self.abort):
+            return pack({key: content for key, content in self if content or key in ADDRESS})
         # Release 411819a refuses a field that it does not know, even an empty one.
         return self.model_dump_json(exclude_defaults=True).encode()
 

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from typing import Any, Literal
 
+import numpy as np
 from pydantic import Field
-from pydantic_core import from_json, to_json
 
 from tieline._core.records import Row
+from tieline._wire.body import ADDRESS, as_json, size_in, unpack
 from tieline._wire.progress import Traffic
 
-_ADDRESS = ("run", "round", "sender", "receiver")
 _NOT_VALUES = ("hello", "graph", "abort")
 _LONGEST_SAMPLE = 8192
 
@@ -30,12 +30,13 @@ class SentRecord(Row):
 
     @classmethod
     def of(cls, body: bytes, *, run: int, method: str, receiver: str) -> "SentRecord":
-        message = from_json(body)
+        message = unpack(body)
         sizes: dict[str, tuple[int, int]] = {}
         for kind, content in _fields(message):
             values, size = sizes.get(kind, (0, 0))
             count = 0 if kind in _NOT_VALUES else _count(content)
-            sizes[kind] = values + count, size + len(to_json(content))
+            sizes[kind] = values + count, size + size_in(body, content)
+        text = as_json(body)
         return cls(
             run=run,
             method=method,
@@ -43,8 +44,8 @@ class SentRecord(Row):
             receiver=receiver,
             traffic=Traffic(messages=1, values=sum(values for values, _ in sizes.values()), bytes=len(body)),
             fields={kind: Traffic(messages=1, values=v, bytes=b) for kind, (v, b) in sizes.items()},
-            sample=body[:_LONGEST_SAMPLE].decode(errors="ignore"),
-            sample_truncated=len(body) > _LONGEST_SAMPLE,
+            sample=text[:_LONGEST_SAMPLE].decode(errors="ignore"),
+            sample_truncated=len(text) > _LONGEST_SAMPLE,
         )
 
     def __add__(self, other: "SentRecord") -> "SentRecord":
@@ -71,17 +72,19 @@ class Sent(Row):
 
 def _fields(message: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     for key, content in message.items():
-        if key == "link":
-            yield from ((f"link.{name}", vector) for name, vector in content.items())
+        if key in ("link", "total"):
+            yield from ((f"{key}.{name}", vector) for name, vector in content.items())
         elif key == "gather":
             yield from ((f"gather.{name}", v) for part in content.values() for name, v in part.items())
-        elif key not in _ADDRESS:
+        elif key not in ADDRESS:
             yield key, content
 
 
 def _count(content: Any) -> int:
     if isinstance(content, str):
         return len(content) * 3 // 32  # base64 of 8-byte floats
+    if isinstance(content, np.ndarray):
+        return len(content)
     if isinstance(content, dict | list):
         return sum(map(_count, content.values() if isinstance(content, dict) else content))
     return 1
