@@ -5,6 +5,7 @@ import socket
 import threading
 import time
 import tomllib
+from collections import defaultdict
 
 import httpx
 import tomli_w
@@ -99,15 +100,19 @@ class InlineSolver(Solver):
         return self._stepper.do(job)
 
 
+def _open_gate():
+    gate = threading.Event()
+    gate.set()
+    return gate
+
+
 class Cluster(Deployment):
     """Clearing `gates[name]` holds that region's solver in its next step."""
 
     def __init__(self, *arguments, **options):
         super().__init__(*arguments, **options)
         self.agents = {}
-        self.gates = {name: threading.Event() for name in self.folders}
-        for gate in self.gates.values():
-            gate.set()
+        self.gates = defaultdict(_open_gate)
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
         self._thread.start()

@@ -1,18 +1,14 @@
 """A small deployment with awkward names, and the means to write and run it."""
 
 import csv
-import io
 import json
 import random
 import socket
-import sys
-from contextlib import ExitStack, redirect_stderr, redirect_stdout, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import NamedTuple
-from unittest.mock import patch
 
+from support.centres import tieline
 from support.cluster import Cluster, Deployment
-from tieline._cli.main import main
 from tieline._operator.client import operator_client
 
 ROOT = Path(__file__).parents[2]
@@ -21,25 +17,6 @@ CASE = "kundur11_hvdc"
 WEST, MIDDLE, EAST = NAMES = '<b>&"x', "Mid ${HOME}: #1", "Süd ost"
 _BUSES = {WEST: (1, 5), MIDDLE: (2, 6, 7), EAST: (3, 4, 8, 9, 10, 11)}
 _PORTS = (0, 1, 2, 3, 4, 51, 52, 53, 54)
-
-
-class Ran(NamedTuple):
-    code: int
-    out: str
-    err: str
-
-
-def tieline(*arguments):
-    out, err = io.StringIO(), io.StringIO()
-    with (
-        patch.object(sys, "argv", ["tieline", *map(str, arguments)]),
-        redirect_stdout(out),
-        redirect_stderr(err),
-    ):
-        try:
-            main()
-        except SystemExit as ended:
-            return Ran(ended.code, out.getvalue(), err.getvalue())
 
 
 def free_base_port():

@@ -11,8 +11,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import numpy as np
 import pytest
 
+from support.centres import tieline
 from support.cluster import until
-from tests.deploy.deployments import CASE, EAST, MIDDLE, NAMES, ROOT, WEST, Agents, deploy, tieline
+from tests.deploy.deployments import CASE, EAST, MIDDLE, NAMES, ROOT, WEST, Agents, deploy
 from tieline._methods.registry import METHODS
 from tieline_agent.node import Node
 

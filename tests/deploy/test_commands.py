@@ -5,7 +5,8 @@ import shutil
 
 import pytest
 
-from tests.deploy.deployments import CASE, EAST, MIDDLE, NAMES, ROOT, WEST, Agents, deploy, tieline
+from support.centres import tieline
+from tests.deploy.deployments import CASE, EAST, MIDDLE, NAMES, ROOT, WEST, Agents, deploy
 from tieline import load_case
 
 

@@ -5,19 +5,10 @@ from contextlib import contextmanager
 
 import pytest
 
+from support.centres import tieline
 from support.cluster import until
 from support.regions import essence
-from tests.deploy.deployments import (
-    CASE,
-    EAST,
-    MIDDLE,
-    ROOT,
-    WEST,
-    Written,
-    deploy,
-    free_base_port,
-    tieline,
-)
+from tests.deploy.deployments import CASE, EAST, MIDDLE, ROOT, WEST, Written, deploy, free_base_port
 from tests.deploy.stack import IMAGE, build_image, run, stack_of
 from tests.tools import works
 

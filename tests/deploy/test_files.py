@@ -9,18 +9,8 @@ import kubernetes_validate
 import pytest
 import yaml
 
-from tests.deploy.deployments import (
-    CASE,
-    EAST,
-    MIDDLE,
-    NAMES,
-    ROOT,
-    WEST,
-    deploy,
-    folders_of,
-    partition_file,
-    tieline,
-)
+from support.centres import tieline
+from tests.deploy.deployments import CASE, EAST, MIDDLE, NAMES, ROOT, WEST, deploy, folders_of, partition_file
 from tieline._deploy import kubernetes
 from tieline._formats.load import load_case
 from tieline._formats.matpower.rows import whole

@@ -11,8 +11,9 @@ import schemathesis
 from hypothesis import HealthCheck, given, settings
 from schemathesis import GenerationMode
 
+from support.centres import tieline
 from support.cluster import until
-from tests.deploy.deployments import EAST, MIDDLE, WEST, tieline
+from tests.deploy.deployments import EAST, MIDDLE, WEST
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,181 @@
+"""Three centres over HTTP, each with only its own file."""
+
+import csv
+import json
+import re
+
+import pytest
+
+from support.centres import NAMES, SITES, Centres, cost, done, tie_table, tieline
+from support.cluster import until
+from tieline import load_case, solve, verify
+
+OPTIMA = {row[0]: float(row[1]) for row in [*csv.reader((SITES / "optima.csv").read_text().splitlines())][1:]}
+
+
+def near(value):
+    return pytest.approx(value, rel=1e-5)
+
+
+def central(tmp_path, ties, names=NAMES):
+    done("merge", ties, *(f"{name}={SITES / name}.m" for name in names), "--out", tmp_path / "merged.m")
+    return solve(tmp_path / "merged.m", method="central").objective
+
+
+def flows(result):
+    return {tie["name"]: tie["p_mw"] for tie in result["ties"]}
+
+
+@pytest.fixture(scope="module")
+def noon(tmp_path_factory):
+    with Centres(tmp_path_factory.mktemp("noon")) as centres:
+        yield centres, centres.three().solve("South", "--interval", "12:00 <b>")
+
+
+def test_they_reach_the_optimum_and_agree_on_the_label(noon):
+    _, results = noon
+    assert cost(results) == near(OPTIMA[""])
+    assert {(r["status"], r["interval"], r["run"]) for r in results.values()} == {
+        ("converged", "12:00 <b>", 1)
+    }
+    assert flows(results["North"]).keys() == {"NE-1", "NE-2", "SN-dc"}
+
+
+def test_their_results_together_are_a_solution_of_the_whole_grid(noon, tmp_path):
+    """No angle is turned here, so all three are on one reference."""
+    _, results = noon
+    whole = solve(SITES / "whole.m", method="central")
+    joined = json.loads(whole.model_dump_json())
+    buses = {1000 * k + b["bus"]: b for k, name in enumerate(NAMES, 1) for b in results[name]["buses"]}
+    units = [unit for name in NAMES for unit in results[name]["generators"]]
+    sent, taken = ({t["name"]: t for t in results[name]["ties"]}["SN-dc"] for name in ("South", "North"))
+    joined["buses"] = [bus | {"bus": number} for number, bus in buses.items()]
+    for row, unit in zip(joined["generators"], units, strict=True):
+        row |= {"p_mw": unit["p_mw"], "q_mvar": unit["q_mvar"]}
+    joined["dclines"][0] |= {"p_from_mw": sent["p_mw"], "p_to_mw": taken["p_mw"]}
+    (tmp_path / "joined.json").write_text(json.dumps(joined | {"objective": cost(results), "branches": []}))
+    assert verify(SITES / "whole.m", tmp_path / "joined.json").ok
+    assert [buses[bus.bus]["lam_p"] for bus in whole.buses] == pytest.approx(
+        [b.lam_p for b in whole.buses], abs=0.1
+    )
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_centre_checks_its_own_answer(noon, name, tmp_path):
+    centres, results = noon
+    folder, path = centres.folders[name], tmp_path / "own.json"
+    assert "NE-1" in done("check", folder).out or name == "South"
+    assert "12:00 <b>" in done("status", folder).out
+    assert "Passed" in done("audit", folder).out
+    path.write_text(json.dumps(result := results[name]))
+    done("verify", centres.cases[name], path)
+    done("verify", folder, path)
+    path.write_text(json.dumps(result | {"ties": [t | {"p_mw": t["p_mw"] + 1} for t in result["ties"]]}))
+    assert tieline("verify", centres.cases[name], path).code == 1
+
+
+def test_a_result_in_every_form(noon, tmp_path):
+    centres, results = noon
+    for target in ("east.m", "east.html", "tables"):
+        centres.site("result", "East", "--interval", "12:00 <b>", "--out", tmp_path / target)
+    solved = load_case(tmp_path / "east.m")
+    assert solved.base_mva == 50
+    assert solved.gen[:, 1] == pytest.approx([unit["p_mw"] for unit in results["East"]["generators"]])
+    page = (tmp_path / "east.html").read_text()
+    assert "12:00 &lt;b&gt;" in page
+    assert results["East"]["started_at"][:10] in page
+    with (tmp_path / "tables/ties.csv").open() as file:
+        assert {row["name"]: float(row["p_mw"]) for row in csv.DictReader(file)} == pytest.approx(
+            flows(results["East"])
+        )
+    missing = tieline("site", "result", centres.folders["East"], "--interval", "13:00")
+    assert (missing.code, "has no run of interval '13:00'" in missing.err) == (1, True)
+
+
+def test_a_tie_trips_and_returns(centres, tmp_path):
+    centres.three()
+    centres.retie(tie_table(tmp_path / "out.csv", ["NE-1"]), "North")
+    ran = tieline("site", "run", centres.folders["North"])
+    assert ran.code == 1
+    assert re.search("NE-1.*status", ran.err)
+    centres.retie(tmp_path / "out.csv", "East")
+    assert cost(centres.solve("South")) == near(OPTIMA["NE-1"])
+    centres.retie(SITES / "ties.csv")
+    assert cost(centres.solve("East")) == near(OPTIMA[""])
+    for folder in centres.folders.values():
+        done("audit", folder)
+
+
+@pytest.mark.parametrize("out", [["SN-dc"], ["SE-1"], ["NE-1", "NE-2"]], ids=" ".join)
+def test_the_last_tie_to_a_neighbour_trips_and_returns(centres, tmp_path, out):
+    centres.three().solve("North")
+    centres.retie(ties := tie_table(tmp_path / "out.csv", out))
+    assert cost(centres.solve("North")) == near(central(tmp_path, ties))
+    centres.retie(SITES / "ties.csv")
+    assert cost(centres.solve("South")) == near(OPTIMA[""])
+
+
+def test_a_centre_joins_and_leaves_while_the_others_run_on(centres, tmp_path):
+    two = tie_table(tmp_path / "two.csv", without=["South"])
+    centres.init("North", None, two).init("East", None, two).join().start()
+    optimum = central(tmp_path, two, NAMES[:2])
+    for _ in range(2):
+        assert cost(centres.solve("North")) == near(optimum)
+    centres.init("South").retie(SITES / "ties.csv")
+    assert cost(centres.join().start("South").solve("South")) == near(OPTIMA[""])
+    centres.stop("South")
+    centres.retie(two, "North", "East")
+    assert cost(centres.solve("East")) == near(optimum)
+    listed = json.loads(centres.site("runs", "North", "--json").out)["runs"]
+    assert [run["state"] for run in listed].count("converged") == 4
+    done("audit", centres.folders["North"])
+
+
+def test_an_absent_centre_is_held_at_the_last_agreed_flows_and_comes_back(centres):
+    centres.three()
+    refused = tieline("site", "run", centres.folders["North"], "--without", "South")
+    assert refused.code == 2
+    assert "SN-dc" in refused.err
+    before = centres.solve("North")
+    centres.stop("South")
+    for starter in ("North", "East"):
+        held = centres.solve(starter, "--without", "South")
+        assert cost(held) == near(cost(before) - before["South"]["objective"])
+    for name, tie in (("North", "SN-dc"), ("East", "SE-1")):
+        assert flows(held[name])[tie] == flows(before[name])[tie]
+        assert held[name]["without"] == ["South"]
+        assert any("without region South" in note and tie in note for note in held[name]["notes"])
+    assert cost(centres.start("South").solve("South")) == near(OPTIMA[""])
+
+
+def test_a_run_on_old_loads_says_so_at_that_centre(centres):
+    centres.three().solve("North", "--interval", "1")
+    case = load_case(centres.cases["North"])
+    (path := centres.cases["North"]).write_text(path.read_text().replace("\t90\t30\t", "\t110\t30\t"))
+    centres.site("update", "North", path)
+    results = centres.solve("East", "--interval", "2")
+    assert cost(results) > OPTIMA[""] + 400
+    assert [name for name in NAMES if any("stale" in note for note in results[name]["notes"])] == [
+        "East",
+        "South",
+    ]
+    centres.site("result", "North", "--interval", "1", "--out", earlier := path.with_name("earlier.m"))
+    assert load_case(earlier).bus[:, 2].tolist() == case.bus[:, 2].tolist()
+
+
+@pytest.mark.parametrize("tls", [False, True])
+def test_new_keys_need_a_new_card_and_the_site_that_must_act_is_told(centres, tls):
+    centres.three(tls=tls)
+    assert "North, South" in centres.site("rekey", "East").out
+    centres.call(lambda: centres.agents["East"].refresh())
+    centres.call(lambda: (centres.agents["East"].node.start(), centres.agents["East"].changed()))
+    until(
+        lambda: "region North must run `tieline site join`" in tieline("status", centres.folders["North"]).out
+    )
+    assert cost(centres.join().solve("North")) == near(OPTIMA[""])
+
+
+@pytest.mark.parametrize("method", ["sadmm", "newton"])
+def test_other_methods(centres, method):
+    results = centres.three(SITES / "ties.csv", "--method", method).solve("East")
+    assert (cost(results), results["North"]["method"]) == (near(OPTIMA[""]), method)
