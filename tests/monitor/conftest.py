@@ -7,7 +7,7 @@ import httpx
 import pytest
 
 from support.cluster import until
-from tests.deploy.deployments import EAST, NAMES, Agents, deploy
+from tests.deploy.deployments import EAST, MIDDLE, NAMES, WEST, Agents, deploy
 
 
 class Monitor:
@@ -47,6 +47,8 @@ def watched(tmp_path_factory):
     )
     monitor = Monitor(out, port)
     with Agents(out) as agents, monitor.client:
+        for name in (WEST, MIDDLE):
+            agents.configure(name, lambda table: table.update(publish_flows=True))
         try:
             monitor.start()
             yield agents, monitor

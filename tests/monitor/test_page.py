@@ -1,4 +1,8 @@
-"""The page in Chromium: live, with an agent down, and finished."""
+"""The page in Chromium: live, with an agent down, finished, and through a day of mishaps."""
+
+import re
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -9,12 +13,14 @@ from tests.tools import CHROMIUM
 from tieline_agent.node import Node
 
 pytestmark = pytest.mark.needs("chromium")
+ZONE = "Asia/Kathmandu"
 
 
 @pytest.fixture
 def page(watched):
     with sync_playwright() as playwright, playwright.chromium.launch(executable_path=CHROMIUM) as browser:
-        page, faults, url = browser.new_page(viewport={"width": 1280, "height": 900}), [], watched[1].url
+        page = browser.new_page(viewport={"width": 1280, "height": 900}, timezone_id=ZONE)
+        faults, url = [], watched[1].url
         page.on("console", lambda message: faults.append(message.text))
         page.on("pageerror", lambda error: faults.append(error))
         page.on("request", lambda request: request.url.startswith(url) or faults.append(request.url))
@@ -81,3 +87,61 @@ def test_the_page_follows_a_run_without_a_reload(watched, page, monkeypatch):
     page.set_viewport_size({"width": 360, "height": 740})
     until(lambda: float(page.locator("#chart .within").get_attribute("width")) < 360)
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_a_day_with_an_absent_centre_and_failures(watched, page):
+    agents, monitor = watched
+
+    def start(**terms):
+        return agents.clients[WEST].post("/v1/runs", json=terms).raise_for_status().json()["run"]
+
+    def shown(state, run):
+        status = monitor.wait(lambda status: (status["state"], status["run"]) == (state, run))
+        expect(page.locator("#run")).to_contain_text(f"Run {run} ")
+        expect(page.locator("#state")).to_have_text(state.capitalize())
+        return status
+
+    def shows_no_agreement(state, run):
+        status = shown(state, run)
+        assert {status["residual"], *(link["residual"] for link in status["links"])} == {None}
+        assert not any(r["state"] == "converged" or r["cost"] or r["iteration"] for r in status["regions"])
+        assert monitor.client.get("/v1/history").json()["residual"] == []
+        expect(page.locator("#residual")).to_have_text("–")
+        expect(page.locator("#graph .agreed, #graph .good, #chart .head")).to_have_count(0)
+        expect(page.locator("#ties")).not_to_contain_text("MW")
+
+    for name in set(NAMES) - set(agents.running):
+        agents.start(name)
+    agents.results()
+    page.goto(monitor.url)
+    (tie,) = agents.results(start(interval="<i>10:00"))[0].ties
+    status = shown("converged", 2)
+    local = datetime.fromisoformat(status["started_at"]).astimezone(ZoneInfo(ZONE))
+    expect(page.locator("#run")).to_contain_text(re.compile(f"<i>10:00.*{local:%H:%M:%S}"))
+    expect(page.locator("#clock")).to_contain_text("GMT+5:45")
+    rows = [f"{tie.name}\u2068{WEST}\u2069 → \u2068{MIDDLE}\u2069{tie.p_mw:,.1f} MW", *["private"] * 3]
+    expect(page.locator("#ties tr")).to_contain_text(rows)
+
+    agents.stop(EAST)
+    shown("converged", start(without=[EAST]))
+    expect(page.locator("#regions .pill")).to_have_text(["Converged", "Converged", "Absent"])
+    expect(page.locator("#graph .link")).to_have_class(["link agreed", "link held"])
+
+    cancelled = start()
+    agents.wait(MIDDLE, lambda status: status.run == cancelled)
+    agents.clients[WEST].delete(f"/v1/runs/{cancelled}").raise_for_status()
+    shows_no_agreement("cancelled", cancelled)
+    outcomes = ["Cancelled", f"Convergedwithout \u2068{EAST}", "<i>10:00", "Converged"]
+    expect(page.locator("#runs tr")).to_contain_text(outcomes)
+    page.set_viewport_size({"width": 360, "height": 740})
+    until(lambda: page.evaluate("document.documentElement.scrollWidth") == 360)
+
+    # A centre that starts afresh fails in its run 1, while the others still tell of a later, converged run.
+    agents.start(EAST)
+    shown("converged", agents.results(start())[0].run)
+    agents.stop(MIDDLE, EAST)
+    for path in agents.folders[EAST].rglob("agent.sqlite*"):
+        path.unlink()
+    agents.configure(EAST, lambda table: table.update(neighbour_timeout=0.5))
+    agents.start(EAST)
+    shows_no_agreement("failed", 1)

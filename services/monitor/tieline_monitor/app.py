@@ -13,6 +13,7 @@ from fastapi.responses import HTMLResponse
 from tieline._wire.overview import Overview
 from tieline_monitor.curves import Curves
 from tieline_monitor.monitor import Monitor
+from tieline_monitor.past import MOST_RUNS, PastRuns
 from tieline_monitor.places import places_of
 
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
@@ -67,6 +68,13 @@ def make_app(monitor: Monitor) -> FastAPI:
     ) -> Curves:
         """The latest run's Γ by iteration, in total and by link."""
         return monitor.curves(points)
+
+    @app.get("/v1/runs")
+    async def runs(
+        latest: Annotated[int, Query(ge=1, le=MOST_RUNS, description="This many runs", examples=[24])] = 100,
+    ) -> PastRuns:
+        """The latest runs: their intervals, times and outcomes, and who was absent."""
+        return monitor.past(latest)
 
     @app.get("/v1/layout")
     async def layout() -> dict[str, list[float]]:

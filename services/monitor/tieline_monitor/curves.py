@@ -1,13 +1,14 @@
 """The regions' histories, joined into one curve per link and one for all."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Literal
 
 from pydantic import Field
 
 from tieline._core.records import Row
-from tieline._wire.overview import groups_of
+from tieline._wire.latest import latest_groups
+from tieline._wire.overview import shown_groups
 from tieline._wire.progress import Iteration
 from tieline._wire.status import AgentStatus
 
@@ -28,9 +29,12 @@ class Curves(Row):
 
 
 def curves_of(
-    statuses: Mapping[str, AgentStatus], histories: Mapping[str, Sequence[Iteration]], points: int | None
+    statuses: Mapping[str, AgentStatus],
+    histories: Mapping[str, Sequence[Iteration]],
+    points: int | None,
+    down: Collection[str] = (),
 ) -> Curves:
-    groups = groups_of(statuses)
+    groups = [group.statuses for group in shown_groups(latest_groups(statuses, down), down)]
     # Within a group all regions report the same total. A group that has finished keeps its last.
     totals = [max((histories[status.region] for status in group), key=len) for group in groups]
     longest = max(totals, key=len, default=())
@@ -45,7 +49,7 @@ def curves_of(
             pair = tuple(sorted((status.region, neighbour)))
             links[pair] = [rows[k].links.get(neighbour) if k < len(rows) else None for k in picks]
     return Curves(
-        run=max((status.run for status in current), default=0),
+        run=current[0].run if current else 0,
         iterations=[longest[k].iteration for k in picks],
         residual=[
             math.hypot(*(rows[min(k, len(rows) - 1)].residual for rows in totals if rows)) for k in picks

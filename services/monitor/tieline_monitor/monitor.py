@@ -8,6 +8,7 @@ from tieline._wire.overview import Overview, overview_of
 from tieline._wire.status import AgentStatus
 from tieline_monitor.config import MonitorConfig
 from tieline_monitor.curves import Curves, curves_of
+from tieline_monitor.past import PastRuns, past_of
 from tieline_monitor.watcher import Watcher
 
 log = logging.getLogger("tieline")
@@ -27,13 +28,24 @@ class Monitor:
     def _statuses(self) -> dict[str, AgentStatus]:
         return {watcher.name: watcher.status for watcher in self._watchers if watcher.status}
 
+    def _problems(self) -> dict[str, str]:
+        return {watcher.name: watcher.problem for watcher in self._watchers if watcher.problem}
+
     def overview(self) -> Overview:
-        problems = {watcher.name: watcher.problem for watcher in self._watchers if watcher.problem}
-        return overview_of(list(self._config.regions), self._statuses(), problems, self._config.title)
+        held = {(w.name, other): link for w in self._watchers for other, link in w.links.items()}
+        return overview_of(
+            list(self._config.regions), self._statuses(), self._problems(), self._config.title, held
+        )
+
+    def past(self, latest: int) -> PastRuns:
+        return past_of({watcher.name: watcher.runs for watcher in self._watchers}, latest)
 
     def curves(self, points: int | None) -> Curves:
         return curves_of(
-            self._statuses(), {watcher.name: watcher.history for watcher in self._watchers}, points
+            self._statuses(),
+            {watcher.name: watcher.history for watcher in self._watchers},
+            points,
+            self._problems(),
         )
 
     async def run(self) -> None:

@@ -5,10 +5,11 @@ import asyncio
 import httpx
 from pydantic import ValidationError
 
-from tieline._wire.progress import Iteration
-from tieline._wire.status import AgentStatus, History
+from tieline._wire.progress import GRAVEST_FIRST, Iteration
+from tieline._wire.status import AgentStatus, History, LinkStatus, Runs, RunSummary
 from tieline._wire.tls import client_context
 from tieline_monitor.config import Watched
+from tieline_monitor.past import MOST_RUNS
 
 
 class Watcher:
@@ -18,7 +19,10 @@ class Watcher:
         self.name = name
         self.status: AgentStatus | None = None
         self.history: list[Iteration] = []
+        self.runs: list[RunSummary] = []
+        self.links: dict[str, LinkStatus] = {}  # with those to absent centres, which the status leaves out
         self.problem: str | None = None
+        self._listed: object = None  # the run, and how far it was, when `runs` was last read
         self._timeout = timeout
         self.client = httpx.AsyncClient(
             base_url=watched.url,
@@ -34,7 +38,12 @@ class Watcher:
             if status.region != self.name:
                 self.problem = f"the agent at its address is that of region {status.region}"
                 return
-            self.history, self.status, self.problem = await self._history(status), status, None
+            await self._take(status)
+            self.links = {
+                n: link for n, link in self.links.items() if n in status.without
+            } | status.neighbours
+            await self._list_runs(status)
+            self.problem = None
         except TimeoutError:
             self.problem = f"no answer within {self._timeout:g} s"
         except httpx.HTTPStatusError as error:
@@ -50,10 +59,37 @@ class Watcher:
         async with asyncio.timeout(self._timeout):
             return (await self.client.get(path)).raise_for_status().content
 
-    async def _history(self, status: AgentStatus) -> list[Iteration]:
+    async def _take(self, status: AgentStatus) -> None:
+        """Changes `status` and `history` together, since the routes may read them at any await."""
+        old = self.status
+        if old and (old.run, old.started_at) == (status.run, status.started_at):
+            self.history, self.status = (
+                await self._history(status, [] if self.problem else self.history),
+                status,
+            )
+            return
+        rows: list[Iteration] = []
+        try:
+            rows = await self._history(status, [])
+        finally:  # the earlier run is over, even if this one's history cannot be had
+            self.history, self.status, self._listed = rows, status, None
+
+    async def _list_runs(self, status: AgentStatus) -> None:
+        """Of an agent that keeps no list, there are the runs that this monitor has seen."""
+        if self.problem or self._listed != (status.run, status.ended):
+            try:
+                self.runs = Runs.model_validate_json(await self._get(f"/v1/history?latest={MOST_RUNS}")).runs
+                self._listed = status.run, status.ended
+            except httpx.HTTPStatusError as error:
+                self._listed = (status.run, status.ended) if error.response.status_code == 404 else None
+        now = RunSummary(
+            **status.model_dump(include=set(RunSummary.model_fields)), iterations=status.iteration
+        )
+        over = [run for run in self.runs if run.run < now.run and run.state in GRAVEST_FIRST]
+        self.runs = [*over, now][-MOST_RUNS:] if now.run else []
+
+    async def _history(self, status: AgentStatus, known: list[Iteration]) -> list[Iteration]:
         """Asks only for new rows, unless the old ones may be of an agent that has since lost its store."""
-        same_run = self.status and self.status.run == status.run and not self.problem
-        known = self.history if same_run else []
         if known and known[-1].iteration > status.iteration:
             known = []
         since = known[-1].iteration if known else 0

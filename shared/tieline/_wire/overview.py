@@ -1,22 +1,24 @@
 """All regions at a glance, put together from what their agents tell any viewer."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Literal
 
 from pydantic import Field
 
-from tieline._core.graph import roots
 from tieline._core.records import Row
+from tieline._wire.latest import Group, latest_groups
 from tieline._wire.progress import GRAVEST_FIRST, Traffic
-from tieline._wire.status import AgentStatus, CentralCollection, State
+from tieline._wire.status import AgentStatus, CentralCollection, LinkStatus, State
 
 
 class RegionView(Row):
-    """Of an unreachable region, the figures are the last that it gave."""
+    """Of an unreachable region, the figures are the last that it gave. None is of a replaced run."""
 
     region: str
-    state: State | Literal["unreachable"]
+    state: State | Literal["unreachable", "absent", "behind"] = Field(
+        description="`absent`: the run is solved without it. `behind`: its last run is an earlier one"
+    )
     message: str = Field("", description="Why it cannot be reached, or its agent's own message")
     run: int = 0
     iteration: int = 0
@@ -24,6 +26,14 @@ class RegionView(Row):
     waiting_for: list[str] = Field([], description="Its silent neighbours")
     traffic: Traffic = Traffic()
     cost: float | None = Field(None, description="Per hour; only if the region has `publish_cost`")
+    problems: dict[str, str] = Field({}, description="What is wrong with its links, by neighbour")
+
+
+class TieView(Row):
+    name: str
+    flows: dict[str, float] = Field(
+        {}, description="MW that leave each end, by region; once converged, if both have `publish_flows`"
+    )
 
 
 class LinkView(Row):
@@ -33,6 +43,11 @@ class LinkView(Row):
     shared_values: int
     residual: float | None = Field(description="Γ of this link")
     traffic: Traffic = Field(description="Sent in this run, both ways together")
+    state: Literal["open", "apart", "agreed", "held", "failed"] = Field(
+        "open",
+        description="`open` has no Γ yet; `agreed` is within the tolerance, in a run that has not failed",
+    )
+    ties: list[TieView] = []
 
 
 class Overview(Row):
@@ -40,9 +55,12 @@ class Overview(Row):
 
     format_version: Literal[1] = 1
     title: str = ""
-    state: State = Field(description="`converged` only once every region has said so")
+    state: State = Field(description="`converged` only once every region of the run has said so")
     message: str = ""
     run: int = 0
+    interval: str | None = Field(None, description="The run's label")
+    started_at: str | None = Field(None, description="In UTC")
+    without: list[str] = Field([], description="The absent centres, whose ties are held")
     method: str | None = None
     tolerance: float | None = None
     iteration: int = 0
@@ -58,37 +76,50 @@ class Overview(Row):
         return self.state in GRAVEST_FIRST
 
     def summary(self) -> str:
-        run = f"run {self.run}: " if self.run else ""
+        interval = f", interval {self.interval}" if self.interval else ""
+        absent = f", without region {', '.join(self.without)}" if self.without else ""
+        run = f"run {self.run}{interval}{absent}: " if self.run else ""
         count = f" after {self.iteration} iterations" if self.ended else f" at iteration {self.iteration}"
         progress = count if self.iteration else ""
         residual = "" if self.residual is None else f", Γ = {self.residual:.1e}"
         return f"{run}{self.state}{progress}{residual}" + (f": {self.message}" if self.message else "")
 
 
-def groups_of(statuses: Mapping[str, AgentStatus]) -> list[list[AgentStatus]]:
-    """The regions in the latest run of each connected group. Groups with no tie between them run apart."""
-    root = roots(
-        statuses, [(name, other) for name, status in statuses.items() for other in status.neighbours]
-    )
-    known = [
-        [s for name, s in statuses.items() if root[name] == first]
-        for first in statuses
-        if root[first] == first
-    ]
-    return [[status for status in group if status.run == max(s.run for s in group)] for group in known]
+def shown_groups(groups: Sequence[Group], down: Collection[str]) -> Sequence[Group]:
+    """Whose figures go with the verdict. Beside a failure, no other group's Γ may pass for that run's."""
+    over = all(s.ended or not s.run or s.region in down for group in groups for s in group.statuses)
+    return [group for group in groups if over and group.failed] or groups
 
 
 def overview_of(
-    names: Sequence[str], statuses: Mapping[str, AgentStatus], problems: Mapping[str, str], title: str = ""
+    names: Sequence[str],
+    statuses: Mapping[str, AgentStatus],
+    problems: Mapping[str, str],
+    title: str = "",
+    held: Mapping[tuple[str, str], LinkStatus] | None = None,
 ) -> Overview:
-    """`statuses` holds each region's last answer, and `problems` why the unreachable ones are."""
-    regions = [_region(name, statuses.get(name), problems.get(name)) for name in names]
-    groups = groups_of(statuses)
-    current = [status for group in groups for status in group]
-    state, message = _state(regions, current)
+    """`statuses` holds each region's last answer, and `problems` why the unreachable ones are.
+
+    Agents leave out their links to an absent centre. `held` has any that the caller saw earlier.
+    """
+    groups = latest_groups(statuses, problems)
+    current = {status.region: status for group in groups for status in group.statuses}
+    absent = {name for group in groups for name in group.without} - set(current)
+    regions = [
+        _region(name, statuses.get(name), problems.get(name), name in current, name in absent)
+        for name in names
+    ]
+    # A region whose run was replaced by one that has no tie to it holds nobody up.
+    apart = set(statuses).difference(absent, *(group.parties for group in groups))
+    needed = [region for region in regions if region.region not in absent | apart]
+    state, message = _state(needed, list(current.values()))
+    if apart and state == "converged":
+        message = f"region {', '.join(sorted(apart))} took no part: no tie in service joins it to this run"
     if not current:
         return Overview(title=title, state=state, message=message, regions=regions)
-    leaders = [max(group, key=lambda status: status.iteration) for group in groups]
+    shown = shown_groups(groups, problems)
+    told = [status for group in shown for status in group.statuses]
+    leaders = [max(group.statuses, key=lambda status: status.iteration) for group in shown]
     residuals = [status.residual for status in leaders if status.residual is not None]
     central = CentralCollection(
         values=sum(status.central.values for status in statuses.values()),
@@ -98,31 +129,48 @@ def overview_of(
         title=title,
         state=state,
         message=message,
-        run=max(status.run for status in current),
-        method=current[0].method,
-        tolerance=current[0].tolerance,
-        iteration=max(status.iteration for status in current),
+        run=told[0].run,
+        interval=told[0].interval,
+        started_at=shown[0].started_at or None,
+        without=sorted(absent),
+        method=told[0].method,
+        tolerance=told[0].tolerance,
+        iteration=max(status.iteration for status in told),
         residual=math.hypot(*residuals) if residuals else None,
-        wall_seconds=max(status.wall_seconds for status in current),
-        traffic=sum((status.traffic for status in current), Traffic()),
+        wall_seconds=max(status.wall_seconds for status in told),
+        traffic=sum((status.traffic for status in told), Traffic()),
         central=central if len(statuses) == len(names) else None,
         regions=regions,
-        links=_links(statuses, {status.region for status in current}),
+        links=[
+            _link(pair, link, shown, held=bool(absent.intersection(pair)))
+            for pair, link in _known_links(statuses, current, absent, held or {})
+        ],
     )
 
 
-def _region(name: str, status: AgentStatus | None, problem: str | None) -> RegionView:
-    shared = status.model_dump(include=set(RegionView.model_fields)) if status else {"state": "connecting"}
-    down = {"state": "unreachable", "message": problem, "waiting_for": []} if problem else {}
-    return RegionView.model_validate({**shared, **down, "region": name})
+def _region(
+    name: str, status: AgentStatus | None, problem: str | None, current: bool, absent: bool
+) -> RegionView:
+    view: dict[str, object] = {"state": "connecting"}
+    if status and current:
+        view = status.model_dump(include=set(RegionView.model_fields))
+    elif status:
+        view = {"state": "behind" if status.ended else status.state, "run": status.run}
+        ended = f"its last run is run {status.run}" + f": {status.message}" * bool(status.message)
+        view["message"] = ended if status.ended else status.message
+    if problem:
+        view |= {"state": "unreachable", "message": problem, "waiting_for": []}
+    elif status:
+        view["problems"] = {other: link.problem for other, link in status.neighbours.items() if link.problem}
+    return RegionView.model_validate(view | {"region": name} | ({"state": "absent"} if absent else {}))
 
 
 def _state(regions: Sequence[RegionView], current: Sequence[AgentStatus]) -> tuple[State, str]:
     states, complete = {status.state for status in current}, len(current) == len(regions)
     down = [region.region for region in regions if region.state == "unreachable"]
-    if complete and states in ({"converged"}, {"idle"}):
-        return current[0].state, ""
-    if all(status.ended or status.region in down for status in current):
+    if complete and states in ({"converged"}, {"idle"}, {"converged", "idle"}):
+        return "converged" if "converged" in states else "idle", ""
+    if all(status.ended or not status.run or status.region in down for status in current):
         for state in GRAVEST_FIRST[:-1]:
             if ended := next((status for status in current if status.state == state), None):
                 return ended.state, ended.message
@@ -134,26 +182,56 @@ def _state(regions: Sequence[RegionView], current: Sequence[AgentStatus]) -> tup
         # A region that is itself waiting only passes the delay on.
         causes = awaited - {region.region for region in regions if region.waiting_for}
         return "waiting", f"waiting for region {', '.join(sorted(causes or awaited))}"
+    if states == {"converged"} and (fresh := [region.region for region in regions if region.state == "idle"]):
+        return "waiting", f"region {', '.join(fresh)} has no record of this run; start another"
     return "running" if begun or "running" in states else "connecting", ""
 
 
-def _links(statuses: Mapping[str, AgentStatus], current: set[str]) -> list[LinkView]:
-    ends: dict[tuple[str, ...], list[tuple[AgentStatus, str]]] = {}
-    for name, status in sorted(statuses.items(), key=lambda item: (-item[1].run, -item[1].iteration)):
-        for neighbour in status.neighbours:
-            ends.setdefault(tuple(sorted((name, neighbour))), []).append((status, neighbour))
-    views = []
-    for pair, sides in sorted(ends.items()):
-        live = [status.neighbours[neighbour] for status, neighbour in sides if status.region in current]
-        link = sides[0][0].neighbours[sides[0][1]]
-        views.append(
-            LinkView(
-                regions=list(pair),
-                ac_ties=link.ac_ties,
-                dc_ties=link.dc_ties,
-                shared_values=link.shared_values,
-                residual=live[0].residual if live else None,
-                traffic=sum((side.traffic for side in live), Traffic()),
-            )
-        )
-    return views
+def _known_links(
+    statuses: Mapping[str, AgentStatus],
+    current: Collection[str],
+    absent: Collection[str],
+    held: Mapping[tuple[str, str], LinkStatus],
+) -> list[tuple[tuple[str, ...], LinkStatus]]:
+    """A region of the latest run has the last word on which of its ties are in service."""
+    links = {tuple(sorted(pair)): link for pair, link in held.items() if pair[1] in absent}
+    for name, status in sorted(statuses.items(), key=lambda item: (item[0] in current, item[1].run)):
+        for other, link in status.neighbours.items():
+            if name in current or name in absent or other not in current:
+                links[tuple(sorted((name, other)))] = link
+    return sorted(links.items())
+
+
+def _link(pair: tuple[str, ...], link: LinkStatus, shown: Sequence[Group], held: bool) -> LinkView:
+    ends = [
+        (status, status.neighbours[other], group)
+        for group in shown
+        for status in sorted(group.statuses, key=lambda status: -status.iteration)
+        for name, other in (pair, pair[::-1])
+        if status.region == name and other in status.neighbours and not held
+    ]
+    residual = ends[0][1].residual if ends else None
+    failed = any(group.failed for *_, group in ends)
+    agreed = residual is not None and (residual <= ends[0][0].tolerance or ends[0][2].converged)
+    flows = {status.region: end.flows for status, end, _ in ends if not failed}
+    return LinkView(
+        regions=list(pair),
+        ac_ties=link.ac_ties,
+        dc_ties=link.dc_ties,
+        shared_values=link.shared_values,
+        residual=residual,
+        traffic=sum((end.traffic for _, end, _ in ends), Traffic()),
+        state="held"
+        if held
+        else "failed"
+        if failed
+        else "agreed"
+        if agreed
+        else "open"
+        if residual is None
+        else "apart",
+        ties=[
+            TieView(name=tie, flows={name: out[tie] for name, out in flows.items() if tie in out})
+            for tie in link.ties
+        ],
+    )

@@ -42,6 +42,7 @@ export function drawChart(status, curves) {
 
   const decades = [...multiples(roundStep(((high - low) * 26) / (bottom - top)), low, high)];
   const ticks = [...multiples(roundStep((last * 64) / (right - left)), 0, last)];
+  const ended = !["idle", "connecting", "running", "waiting"].includes(status.state);
   const limit = y(tolerance);
   update(chart, [
     svg("clipPath", { id: "frame" }, svg("rect", { width, height: bottom })),
@@ -61,7 +62,7 @@ export function drawChart(status, curves) {
     svg("path", { ...curve, class: "curve total", d: path(curves.residual) }),
     iterations.length
       ? svg("circle", { class: "head", cx: x(iterations.at(-1)), cy: Math.min(bottom, y(curves.residual.at(-1))), r: 4 })
-      : svg("text", { class: "empty", x: (left + right) / 2, y: (top + limit) / 2 }, "No iteration yet"),
+      : svg("text", { class: "empty", x: (left + right) / 2, y: (top + limit) / 2 }, ended ? "This run had no iteration" : "No iteration yet"),
     svg("line", { id: "cursor", y1: top, y2: bottom, visibility: "hidden" }),
   ]);
   update(byId("legend"), [

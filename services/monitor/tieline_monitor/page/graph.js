@@ -1,22 +1,27 @@
 // The regions and their links, each coloured by its disagreement.
 
 import { byId, svg, update } from "./dom.js";
-import { linkKey, linkName, scientific, stateName, ties, tone } from "./format.js";
+import { linkKey, linkName, names, scientific, stateName, ties, tone } from "./format.js";
 
-// From agreed to far apart. Lightness changes too, for readers who cannot tell the hues apart.
-const RAMP = [[15, 158, 138], [122, 182, 72], [236, 178, 30], [238, 112, 42], [200, 30, 70]];
+// From nearly agreed to far apart; green is kept for agreement. Lightness changes too, for readers who cannot
+// tell the hues apart.
+const RAMP = [[236, 178, 30], [238, 112, 42], [200, 30, 70]];
 const MOST_LABELLED = 10;
 
 byId("ramp").style.background = `linear-gradient(to right, ${RAMP.map((rgb) => `rgb(${rgb})`)})`;
 
 /** The scale is logarithmic, from the tolerance to 0.1 per unit. */
-function colour(residual, tolerance) {
-  if (residual === null) return "var(--faint)";
+function colour({ state, residual }, tolerance) {
+  if (state === "agreed") return "var(--good)";
+  if (state !== "apart") return "var(--faint)";
   const share = Math.log10(residual / tolerance) / Math.max(1, Math.log10(0.1 / tolerance));
   const at = Math.min(1, Math.max(0, share)) * (RAMP.length - 1);
   const [from, to] = [RAMP[Math.floor(at)], RAMP[Math.ceil(at)]];
   return `rgb(${from.map((value, k) => Math.round(value + (to[k] - value) * (at % 1)))})`;
 }
+
+const WIDE = /[\u1100-\u11ff\u2e80-\ud7af\uff00-\uff60\u{1f000}-\u{3ffff}]/u;
+const ems = (text) => [...text].reduce((sum, letter) => sum + (WIDE.test(letter) ? 1 : 0.62), 0);
 
 const along = ([a, b], t) => [a[0] + (b[0] - a[0]) * t, a[1] + (b[1] - a[1]) * t];
 
@@ -39,16 +44,22 @@ function drawLink(link, [[x1, y1], [x2, y2]], tolerance) {
     const [dx, dy] = [(y1 - y2) * shift, (x2 - x1) * shift];
     return svg("line", { class: kind, x1: x1 + dx, y1: y1 + dy, x2: x2 + dx, y2: y2 + dy });
   });
-  const title = `${linkName(link)}: ${ties(link)}, ${link.shared_values} shared values, Γ = ${scientific(link.residual)}`;
-  return svg("g", { class: "link", "data-link": linkKey(link), style: { stroke: colour(link.residual, tolerance) } },
+  const title = `${linkName(link)}: ${names(link.ties.map((tie) => tie.name)) || ties(link)}, ${link.state}, ${link.shared_values} shared values, Γ = ${scientific(link.residual)}`;
+  return svg("g", { class: `link ${link.state}`, "data-link": linkKey(link), style: { stroke: colour(link, tolerance) } },
     svg("title", {}, title), ...lines);
+}
+
+/** The ties' names where they fit, and else their count. */
+function caption(link) {
+  const named = link.ties.map((tie) => tie.name);
+  return named.length && ems(named.join(", ")) <= 7 ? names(named) : ties(link);
 }
 
 function drawLabel(link, [x, y]) {
   return svg("g", { class: "label", "data-link": linkKey(link), transform: `translate(${x} ${y})` },
     svg("rect", { x: -38, y: -17, width: 76, height: 34, rx: 7 }),
-    svg("text", { y: -3 }, ties(link)),
-    svg("text", { y: 11, class: "value" }, scientific(link.residual)));
+    svg("text", { y: -3 }, caption(link)),
+    svg("text", { y: 11, class: "value" }, link.state === "held" ? "held" : scientific(link.residual)));
 }
 
 /** A disc for a short name, and a wider shape for up to `most` letters of a longer one. */
@@ -56,7 +67,7 @@ function shape(name, radius, most) {
   const letters = [...name];
   const text = letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : name;
   const size = Math.max(10, radius * (letters.length > 3 ? 0.52 : 0.74));
-  return { text, size, radius, half: Math.max(radius, size * 0.32 * Math.min(most, letters.length) + 0.3 * radius) };
+  return { text, size, radius, half: Math.max(radius, (size * ems(text)) / 2 + 0.45 * radius) };
 }
 
 function drawRegion({ region, state }, [x, y], { text, size, radius, half }) {
@@ -71,6 +82,7 @@ function drawRegion({ region, state }, [x, y], { text, size, radius, half }) {
 export function drawGraph({ regions, links, tolerance }, places) {
   const graph = byId("graph");
   const { width, height } = graph.getBoundingClientRect();
+  byId("held").hidden = !links.some((link) => link.state === "held");
   const index = new Map(regions.map(({ region }, k) => [region, k]));
   const shown = links.filter((link) => link.regions.every((name) => index.has(name)));
   const edges = shown.map((link) => link.regions.map((name) => index.get(name)));

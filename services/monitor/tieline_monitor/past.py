@@ -1,0 +1,63 @@
+"""The regions' lists of runs, joined into one."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Literal
+
+from pydantic import Field
+
+from tieline._core.records import Row
+from tieline._wire.progress import GRAVEST_FIRST
+from tieline._wire.status import RunSummary, State
+
+MOST_RUNS = 300  # a day of five-minute intervals
+
+
+class PastRun(Row):
+    run: int
+    interval: str | None
+    started_at: str | None = Field(description="In UTC; null if its agents do not say")
+    state: State = Field(description="The gravest outcome that a region gives")
+    message: str
+    iterations: int
+    wall_seconds: float
+    without: list[str] = Field(description="The absent centres")
+    regions: list[str] = Field(description="Those that tell of this run")
+
+
+class PastRuns(Row):
+    format_version: Literal[1] = 1
+    runs: list[PastRun] = Field(description="The oldest first")
+
+
+def past_of(lists: Mapping[str, Sequence[RunSummary]], latest: int) -> PastRuns:
+    alike: dict[object, dict[str, RunSummary]] = defaultdict(dict)
+    for name, runs in lists.items():
+        for run in runs:
+            alike[run.run, run.interval, frozenset(run.without)][name] = run
+    found = []
+    for told in alike.values():
+        # Regions that run apart, or have started afresh, use one number for different runs.
+        agreed = {name: run for name, run in told.items() if run.state == "converged"}
+        rest = {name: run for name, run in told.items() if name not in agreed}
+        apart = agreed and any(run.state in GRAVEST_FIRST for run in rest.values())
+        found += [_joined(part) for part in ((agreed, rest) if apart else (told,))]
+    timed = all(run.started_at for run in found)
+    found.sort(key=lambda run: (run.started_at if timed else "", run.run))
+    return PastRuns(runs=found[-latest:])
+
+
+def _joined(told: Mapping[str, RunSummary]) -> PastRun:
+    runs = list(told.values())
+    gravest = next((run for state in GRAVEST_FIRST for run in runs if run.state == state), runs[0])
+    return PastRun(
+        run=gravest.run,
+        interval=gravest.interval,
+        started_at=min(filter(None, (run.started_at for run in runs)), default=None),
+        state=gravest.state,
+        message=gravest.message,
+        iterations=max(run.iterations for run in runs),
+        wall_seconds=max(run.wall_seconds for run in runs),
+        without=sorted(gravest.without),
+        regions=sorted(told),
+    )
