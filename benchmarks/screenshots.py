@@ -1,0 +1,80 @@
+"""Makes docs/images/monitor.png from real agents.
+
+python -m benchmarks.screenshots [--width 360] [--out FILE]
+"""
+
+import argparse
+import shutil
+import subprocess
+import sys
+import tempfile
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import httpx
+from playwright.sync_api import expect, sync_playwright
+
+from support.cluster import until
+from tieline._operator.client import operator_client
+from tieline._site.config import read_config
+
+CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+BUSES = {
+    "South": (*range(4, 15), 31, 32, 39),
+    "North": (1, 2, 3, 17, 18, 25, 26, 27, 30, 37),
+    "East": (15, 16, *range(19, 25), 28, 29, 33, 34, 35, 36, 38),
+}
+RUNS = (
+    {"interval": "09:15"},
+    {"interval": "09:30", "without": ["East"]},
+    {"interval": "09:45"},
+    {"interval": "10:00", "warm": False},
+)
+
+
+def photograph(url, width, out):
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=CHROMIUM) as browser:
+        page = browser.new_page(viewport={"width": width, "height": 800}, reduced_motion="reduce")
+        page.goto(url)
+        expect(page.locator("#graph .region")).to_have_count(len(BUSES))
+        page.screenshot(path=out, full_page=True)
+
+
+def play(folder, port, stack):
+    """Leaves the agents and the monitor up, after all of `RUNS`."""
+    rows = [f"{bus},{name}" for name, buses in BUSES.items() for bus in buses]
+    (folder / "regions.csv").write_text("\n".join(["bus,region", *rows]))
+    deploy = f"deploy ieee39_hvdc --regions regions.csv --out out --local --base-port {port}"
+    subprocess.run([sys.executable, "-m", "tieline", *deploy.split()], cwd=folder, check=True)
+    agents, monitor = sorted(folder.glob("out/*/agent.toml")), folder / "out/monitor/monitor.toml"
+    for path in agents:
+        path.write_text(f"publish_flows = true\n{path.read_text()}")
+    for program, path in [*(("tieline_agent", path) for path in agents), ("tieline_monitor", monitor)]:
+        process = stack.enter_context(subprocess.Popen([sys.executable, "-m", program, "--config", path]))
+        stack.callback(process.terminate)
+
+    def converged(run):
+        with suppress(httpx.TransportError):
+            status = httpx.get(f"http://127.0.0.1:{port}/v1/status", trust_env=False).json()
+            return (status["run"], status["state"]) == (run, "converged")
+
+    until(lambda: converged(1))
+    operator = stack.enter_context(operator_client(read_config(agents[-1])))
+    for terms in RUNS:
+        run = operator.post("/v1/runs", json=terms).raise_for_status().json()["run"]
+        until(lambda run=run: converged(run))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--width", type=int, default=1320)
+    parser.add_argument("--port", type=int, default=18750, help="the first of four free ones")
+    parser.add_argument("--out", type=Path, default=Path(__file__).parents[1] / "docs/images/monitor.png")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
+        play(Path(scratch), arguments.port, stack)
+        photograph(f"http://127.0.0.1:{arguments.port}", arguments.width, arguments.out)
+
+
+if __name__ == "__main__":
+    main()
