@@ -2,8 +2,9 @@
 
     python -m benchmarks.agent_faults [schedules] [kills]
 
-schedules  1,000 simulated schedules, shared among the methods
-kills      50 SIGKILLs of real agents on ieee39_hvdc at random moments, every fifth of all agents at once
+schedules  1,000 simulated schedules, shared among the methods and protocols
+kills      for each protocol, 50 SIGKILLs of real agents on ieee39_hvdc at random moments, every
+           fifth of all agents at once
 """
 
 import logging
@@ -16,8 +17,8 @@ from pathlib import Path
 
 from support.optima import regions_of
 from support.processes import Processes
-from support.regions import essence
-from support.simulation import DISTRIBUTED, Schedule
+from support.regions import essence, offering
+from support.simulation import PAIRINGS, Schedule
 from tieline._formats.load import load_case
 from tieline._methods.settings import Settings
 from tieline._results.assemble import assemble
@@ -28,15 +29,25 @@ CASE = "ieee39_hvdc"
 
 def schedules() -> None:
     logging.disable()
-    each = -(-1000 // len(DISTRIBUTED))
-    for method in DISTRIBUTED:
-        met = sum((Schedule(method, seed).check() for seed in range(each)), Counter())
-        print(f"{method}: {each} schedules gave the fault-free iterates; {dict(met)}", flush=True)
+    each = -(-1000 // len(PAIRINGS))
+    for method, protocol in PAIRINGS:
+        met = sum((Schedule(method, seed, protocol).check() for seed in range(each)), Counter())
+        print(
+            f"{method}, protocol {protocol}: {each} schedules gave the fault-free iterates; {dict(met)}",
+            flush=True,
+        )
 
 
 def kills() -> None:
+    for method, protocol in (("sadmm", 1), ("sadmm-lean", 2)):
+        print(f"{method}, protocol {protocol}")
+        with offering(protocol):
+            kill(Settings(method=method))
+
+
+def kill(settings: Settings) -> None:
     chance, killed, run = random.Random(0), 0, 1
-    with tempfile.TemporaryDirectory() as root, Processes(Path(root), regions_of(CASE), Settings()) as agents:
+    with tempfile.TemporaryDirectory() as root, Processes(Path(root), regions_of(CASE), settings) as agents:
         names, reference = list(agents.folders), agents.start().results()
         result = assemble(reference)
         assert result.converged

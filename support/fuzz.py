@@ -1,5 +1,6 @@
 """Damages sample files at random, and feeds them to their readers."""
 
+import base64
 import io
 import random
 import re
@@ -13,16 +14,23 @@ from pathlib import Path
 import numpy as np
 from scipy.io import savemat
 
+from support.centres import SITES
 from tieline import InputError, load_case
+from tieline._deploy.deploy import centres_of
 from tieline._formats.matpower.fields import TABLES
 from tieline._formats.matpower.rows import whole
 from tieline._formats.region_file import read_region, region_text
+from tieline._formats.ties.reader import read_ties
+from tieline._formats.ties.split import split_case
+from tieline._formats.ties.table import tie_table_text
 from tieline._grid.checks import region_problems
 from tieline._grid.cut import cut
+from tieline._methods.settings import Settings
 from tieline._output.overview import overview
 from tieline._partition.assign import partition
+from tieline._site.card import own_card, read_cards
 
-KINDS = ("tables.m", "code.m", "case.mat", "regions.csv", "region.json")
+KINDS = ("tables.m", "code.m", "case.mat", "regions.csv", "ties.csv", "card.json", "region.json")
 CODE = b"""
 define_constants; c = idx_dcline; [n, m] = size(mpc.bus);
 mpc.dcline = [5 10 1 0 0 0 0 1 1 0 45 -12 9 -8 14 0.6 0.025]; mpc.dcline(1, c.PMAX) = 50;
@@ -78,6 +86,13 @@ def sample(kind: str) -> tuple[bytes, bytes, Callable[[Path], object]]:
     if kind == "regions.csv":
         rows = "".join(f'{bus};"Area {name}"\n' for bus, name in partition(case).items())
         return b"", f"Title\n\nbus;region\n{rows}".encode(), lambda path: partition(case, path)
+    if kind == "ties.csv":
+        ties = split_case(case, partition(case)).ties + read_ties(SITES / "ties.csv").rows
+        return b"", tie_table_text(ties).encode(), read_ties
+    if kind == "card.json":
+        region = centres_of(case, partition(case))["1"].region()
+        card = own_card(region, "http://127.0.0.1:1", base64.b64encode(bytes(32)).decode(), None, Settings())
+        return b"", card.text(), lambda path: read_cards([path])
     return b"", region_text(cut(whole(case), partition(case))[0]).encode(), read_region
 
 

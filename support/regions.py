@@ -1,12 +1,17 @@
 """The regions that the agents' tests run, and what the memory transport makes of them."""
 
+import os
 from functools import cache
+from unittest.mock import patch
 
+from tieline._deploy.deploy import centres_of
 from tieline._equipment.branch import Branch
 from tieline._equipment.bus import Bus, FarBus
 from tieline._equipment.cost import Cost
 from tieline._equipment.generator import Generator
+from tieline._formats.load import load_case
 from tieline._grid.region import Region
+from tieline._methods.machine import FORCED_PROTOCOL
 from tieline._methods.settings import Settings
 from tieline._run.memory import run_in_memory
 
@@ -52,5 +57,22 @@ def essence(result):
 
 
 @cache
+def named_chain():
+    """Three centres in a row, as `tieline site` makes them."""
+    case = load_case("kundur11_hvdc")
+    homes = dict(zip(range(1, 12), "ABCCABBCCCC", strict=True))
+    return tuple(data.region() for data in centres_of(case, homes).values())
+
+
+def offering(protocol):
+    """Within it, agents and processes started from here offer no later protocol."""
+    return patch.dict(os.environ, {FORCED_PROTOCOL: str(protocol)})
+
+
 def in_memory(regions, settings=LOOSE):
+    return _in_memory(regions, settings, os.environ.get(FORCED_PROTOCOL))
+
+
+@cache
+def _in_memory(regions, settings, _protocol):
     return [essence(result) for result in run_in_memory(regions, settings)]

@@ -1,11 +1,12 @@
 """The agents' own nodes and stores under a seeded schedule of faults."""
 
+import os
 import random
 from collections import Counter
 from functools import cache, partial
 
-from support.regions import chain, essence, in_memory
-from tieline._methods.machine import Machine
+from support.regions import chain, essence, in_memory, offering
+from tieline._methods.machine import FORCED_PROTOCOL, Machine
 from tieline._methods.registry import METHODS
 from tieline._methods.settings import Settings
 from tieline._results.part import RegionResult
@@ -18,11 +19,12 @@ from tieline_agent.sender import FINAL_REFUSALS
 from tieline_agent.store import Store, StoreError
 
 DISTRIBUTED = [method for method in METHODS if method != "central"]
+PAIRINGS = [(method, protocol) for method in DISTRIBUTED for protocol in METHODS[method].protocols]
 RUNS = 2
 
 
 @cache
-def _step(region, settings, brief, state, inbox):
+def _step(_protocol, region, settings, brief, state, inbox):
     """Always from the saved bytes, so the comparison with memory tests every state's restoration too."""
     if state is None:
         machine = Machine(region, settings, None, brief)
@@ -39,7 +41,11 @@ class RememberedMachine:
     """The real machine, with each step remembered by its state and inbox."""
 
     def __init__(self, region, settings, warm=None, brief=None, state=None):
-        self._step, self._state, self._dispatch = partial(_step, region, settings, brief), state, None
+        self._step, self._state, self._dispatch = (
+            partial(_step, os.environ.get(FORCED_PROTOCOL), region, settings, brief),
+            state,
+            None,
+        )
 
     @classmethod
     def restore(cls, region, settings, state):
@@ -115,10 +121,11 @@ class Seat:
 
 
 class Schedule:
-    def __init__(self, method, seed):
+    def __init__(self, method, seed, protocol=2, regions=None):
+        self.regions, self.protocol = regions or chain(), protocol
         self.random = random.Random(f"{method} {seed}")
         self.settings = Settings(method=method, max_iterations=4)
-        self.seats = {region.name: Seat(region, self.settings) for region in chain()}
+        self.seats = {region.name: Seat(region, self.settings) for region in self.regions}
         self.network = []  # requests and answers on their way: (the seat that handles it, how)
         self.accepted, self.faults = Counter(), Counter()
         self.starters = self.random.sample(sorted(self.seats), self.random.randint(1, 3))
@@ -126,6 +133,10 @@ class Schedule:
 
     def check(self):
         """Raises AssertionError unless every run gives the fault-free result exactly."""
+        with offering(self.protocol):
+            return self._check()
+
+    def _check(self):
         for _ in range(50_000):
             if all(seat.node.run.number == RUNS and seat.node.at_rest for seat in self.seats.values()):
                 break
@@ -134,7 +145,7 @@ class Schedule:
             raise AssertionError("the run hangs")
         for run in range(1, RUNS + 1):
             results = [essence(seat.result(run)) for seat in self.seats.values()]
-            assert results == in_memory(chain(), self.settings), "the iterates differ"
+            assert results == in_memory(self.regions, self.settings), "the iterates differ"
         return self.faults
 
     def _happens(self, fault, chance):

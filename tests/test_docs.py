@@ -1,9 +1,12 @@
-"""Each page's `python` and `sh` blocks run, in order, in one scratch folder."""
+"""Each page's `python` and `sh` blocks run, in order, in one shell, in a scratch folder that has the checkout's cases."""
 
 import os
 import re
+import shlex
+import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -16,13 +19,32 @@ def examples(page):
     return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(), re.S | re.M)
 
 
+@pytest.mark.timeout(600)
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_examples_run(page, tmp_path):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    for language, code in examples(page):
-        command = [sys.executable, "-c", code] if language == "python" else ["bash", "-ec", code]
-        ended = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
-        assert ended.returncode == 0, f"{code}\n{ended.stdout}\n{ended.stderr}"
+    (tmp_path / "cases").symlink_to(ROOT / "cases")
+    python = shlex.quote(sys.executable)
+    script = "".join(
+        code if language == "sh" else f"{python} -c {shlex.quote(code)}\n"
+        for language, code in examples(page)
+    )
+    with (
+        (log := tmp_path / "page.log").open("w") as output,
+        subprocess.Popen(
+            ["bash", "-exc", script],
+            cwd=tmp_path,
+            env=environment,
+            stdout=output,
+            stderr=output,
+            process_group=0,
+        ) as shell,
+    ):
+        try:
+            assert shell.wait() == 0, log.read_text()[-3000:]
+        finally:
+            with suppress(ProcessLookupError):  # any agents that the page left running
+                os.killpg(shell.pid, signal.SIGKILL)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

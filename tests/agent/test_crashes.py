@@ -2,16 +2,19 @@
 
 import signal
 
+import pytest
+
 from support.cluster import until
 from support.processes import Processes, gone
-from support.regions import chain, essence, in_memory
+from support.regions import chain, essence, in_memory, offering
 from tieline._methods.settings import Settings
 from tieline._wire.keys import read_token
 
 
-def test_killed_agents_and_solvers_resume_with_the_same_iterates(tmp_path):
-    settings = Settings(tol=1e-300, max_iterations=40)
-    with Processes(tmp_path, chain("AB"), settings) as agents:
+@pytest.mark.parametrize(("method", "protocol"), [("sadmm", 1), ("sadmm", 2)])
+def test_killed_agents_and_solvers_resume_with_the_same_iterates(tmp_path, method, protocol):
+    settings = Settings(method=method, tol=1e-300, max_iterations=40)
+    with offering(protocol), Processes(tmp_path, chain("AB"), settings) as agents:
 
         def advance():
             before = agents.wait("A", bool).iteration

@@ -9,6 +9,7 @@ from tieline._methods.settings import Settings
 from tieline._site.records import query_sent
 from tieline._wire.message import Message
 from tieline_agent.admission import Refused
+from tieline_agent.mailbox import ABORT
 from tieline_agent.sender import pause_after
 from tieline_agent.status import Reporter
 from tieline_agent.store import Letter
@@ -220,3 +221,29 @@ def test_retries_back_off_with_jitter():
     assert max(pauses[1]) < min(pauses[3]) < max(pauses[3]) < min(pauses[5])
     assert max(pauses[10**6]) <= 3
     assert len(set(pauses[10**6])) > 1
+
+
+def test_results_are_kept_for_a_month_and_the_latest_20_for_good():
+    wire = Wire(Settings(max_iterations=1))
+
+    def kept_after(runs, days):
+        for _ in range(runs):
+            wire.now += days * 86400
+            wire["A"].start()
+            wire.run()
+        return list(wire.seats["B"].store.query(query_sent).iterations)
+
+    assert kept_after(40, 1) == list(range(9, 41))
+    assert kept_after(1, 365) == list(range(22, 42))
+
+
+def test_the_rounds_of_a_run_travel_together_and_an_abort_waits_for_them(wire):
+    node, outbox = wire["A"], wire["A"].outbox
+    with node.store.transaction():
+        outbox.drop(bool)
+        for run, round in [(1, 7), (1, 8), (1, ABORT), (2, 0)]:
+            outbox.add(Letter(run, round, "B", b""))
+    for rounds in ([7, 8], [ABORT], [0]):
+        letters = node.outgoing("B")
+        assert [letter.round for letter in letters] == rounds
+        outbox.drop(letters.__contains__)

@@ -4,16 +4,21 @@ from collections import Counter
 
 import pytest
 
-from support.simulation import DISTRIBUTED, Schedule
+from support.regions import named_chain
+from support.simulation import PAIRINGS, Schedule
 from tieline_agent.mailbox import Mailbox, Outbox
 from tieline_agent.node import Node
 
 
-@pytest.mark.parametrize("method", DISTRIBUTED)
-def test_faults_change_no_iterate(method):
-    schedules = range(max(5, 36 // len(DISTRIBUTED)))
-    faults = sum((Schedule(method, seed).check() for seed in schedules), Counter())
-    assert {"dropped", "duplicated", "reordered", "crash or full disk"} <= set(faults)
+@pytest.mark.parametrize(("method", "protocol"), PAIRINGS)
+def test_faults_change_no_iterate(method, protocol):
+    faults = sum((Schedule(method, seed, protocol).check() for seed in range(4)), Counter())
+    assert {"dropped", "duplicated", "reordered", "overtaken", "crash or full disk"} <= set(+faults)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_nor_among_centres_with_their_own_numbering(seed):
+    assert Schedule("sadmm", seed, regions=named_chain()).check()["duplicated"]
 
 
 def unsaved(box, letter):

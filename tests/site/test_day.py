@@ -8,7 +8,7 @@ import pytest
 
 from support.centres import NAMES, SITES, Centres, cost, done, tie_table, tieline
 from support.cluster import until
-from tieline import load_case, solve, verify
+from tieline import load_case, solve
 
 OPTIMA = {row[0]: float(row[1]) for row in [*csv.reader((SITES / "optima.csv").read_text().splitlines())][1:]}
 
@@ -53,8 +53,20 @@ def test_their_results_together_are_a_solution_of_the_whole_grid(noon, tmp_path)
     for row, unit in zip(joined["generators"], units, strict=True):
         row |= {"p_mw": unit["p_mw"], "q_mvar": unit["q_mvar"]}
     joined["dclines"][0] |= {"p_from_mw": sent["p_mw"], "p_to_mw": taken["p_mw"]}
-    (tmp_path / "joined.json").write_text(json.dumps(joined | {"objective": cost(results), "branches": []}))
-    assert verify(SITES / "whole.m", tmp_path / "joined.json").ok
+    ends = {
+        (tie["name"], 1000 * k + tie["bus"]): tie
+        for k, name in enumerate(NAMES, 1)
+        for tie in results[name]["ties"]
+    }
+    inner = [branch for name in NAMES for branch in results[name]["branches"]]
+    for row, name in zip(joined["branches"][len(inner) :], ("NE-1", "NE-2", "SE-1"), strict=True):
+        for end in ("from", "to"):
+            tie = ends[name, row[f"{end}_bus"]]
+            row |= {f"p_{end}_mw": tie["p_mw"], f"q_{end}_mvar": tie["q_mvar"]}
+    for row, branch in zip(joined["branches"], inner, strict=False):
+        row |= {key: value for key, value in branch.items() if key.startswith(("p_", "q_"))}
+    (tmp_path / "joined.json").write_text(json.dumps(joined | {"objective": cost(results)}))
+    done("verify", SITES / "whole.m", tmp_path / "joined.json")
     assert [buses[bus.bus]["lam_p"] for bus in whole.buses] == pytest.approx(
         [b.lam_p for b in whole.buses], abs=0.1
     )
@@ -85,7 +97,7 @@ def test_a_result_in_every_form(noon, tmp_path):
     assert "12:00 &lt;b&gt;" in page
     assert results["East"]["started_at"][:10] in page
     with (tmp_path / "tables/ties.csv").open() as file:
-        assert {row["name"]: float(row["p_mw"]) for row in csv.DictReader(file)} == pytest.approx(
+        assert {row["name"]: float(row["p_from_mw"]) for row in csv.DictReader(file)} == pytest.approx(
             flows(results["East"])
         )
     missing = tieline("site", "result", centres.folders["East"], "--interval", "13:00")
@@ -131,16 +143,28 @@ def test_a_centre_joins_and_leaves_while_the_others_run_on(centres, tmp_path):
     done("audit", centres.folders["North"])
 
 
-def test_an_absent_centre_is_held_at_the_last_agreed_flows_and_comes_back(centres):
+def with_held_ties(tmp_path, results):
+    """The optimum of North and East, with their ties to South as loads."""
+    central(tmp_path, tie_table(tmp_path / "two.csv", without=["South"]), NAMES[:2])
+    case = load_case(tmp_path / "merged.m")
+    for k, name in enumerate(NAMES[:2], 1):
+        for tie in results[name]["ties"]:
+            if tie["name"].startswith("S"):
+                case.bus[case.bus[:, 0] == 1000 * k + tie["bus"], 2:4] += tie["p_mw"], tie["q_mvar"]
+    return solve(case, method="central").objective
+
+
+def test_an_absent_centre_is_held_at_the_last_agreed_flows_and_comes_back(centres, tmp_path):
     centres.three()
     refused = tieline("site", "run", centres.folders["North"], "--without", "South")
     assert refused.code == 2
     assert "SN-dc" in refused.err
     before = centres.solve("North")
     centres.stop("South")
+    optimum = with_held_ties(tmp_path, before)
     for starter in ("North", "East"):
         held = centres.solve(starter, "--without", "South")
-        assert cost(held) == near(cost(before) - before["South"]["objective"])
+        assert cost(held) == near(optimum)
     for name, tie in (("North", "SN-dc"), ("East", "SE-1")):
         assert flows(held[name])[tie] == flows(before[name])[tie]
         assert held[name]["without"] == ["South"]

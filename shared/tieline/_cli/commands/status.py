@@ -56,5 +56,8 @@ def status(
         print_table(
             ["Region", "State", "Run", "Iteration", "Bytes sent", "Solver s", ""], rows, numbers=range(2, 6)
         )
+        for region in now.regions:
+            for neighbour, problem in region.problems.items():
+                print(printable(f"region {region.region}, of its link to region {neighbour}: {problem}"))
     if (now.ended and now.state != "converged") or any(r.state == "unreachable" for r in now.regions):
         raise typer.Exit(1)
