@@ -12,6 +12,12 @@ from support.release import check_out
 from tests.release import surface
 from tests.release.sites import CASE, HERE, ROOT, Site, read, until
 from tests.release.surface import pinned
+from tieline._formats.matpower.rows import whole
+from tieline._formats.region_file import write_region
+from tieline._grid.cut import cut
+from tieline._methods.machine import FORCED_PROTOCOL
+from tieline._partition.assign import partition
+from tieline._wire.payload import SPEAKS_PROTOCOL_2
 
 RELEASES = sorted(path.parent for path in HERE.glob("*/result.json"))
 EXACT, ROUNDING = {"rel": 0, "abs": 0}, {"rel": 1e-5, "abs": 1e-7}
@@ -91,8 +97,18 @@ def test_a_result_opens_whole(release, tieline, tmp_path):
 
 
 @pytest.mark.parametrize("method", surface.METHODS)
-def test_iterates(release, method):
+def test_iterates(release, method, monkeypatch):
+    monkeypatch.setenv(FORCED_PROTOCOL, "1")
     check(read(release / "iterates.json")[method], surface.iterates(method), ROUNDING)
+
+
+@pytest.mark.parametrize("method", surface.METHODS)
+def test_iterates_of_protocol_2(release, method):
+    old, new = read(release / "iterates.json")[method], surface.iterates(method)
+    if method == "newton":  # its step lengths are rounded, so it takes another path
+        del old["history"]
+        assert new["iterations"] <= old.pop("iterations") + 1
+    check(old, new, ROUNDING)
 
 
 def test_a_stopped_deployment_is_collected_and_audited(release, tieline, tmp_path):
@@ -126,7 +142,8 @@ class TestFinishedRun:
 
         check({"run": 2, "started": True}, site.ask("1", "POST", "/v1/runs").json())
         for name, result in site.results(2).items():
-            check_run(old["warm"][name], result)
+            # This run has protocol 2, which pools the offers in an exchange of their own.
+            check_run(old["warm"][name] | {"exchanges": old["warm"][name]["exchanges"] + 1}, result)
             assert len(result["history"]) < len(site.result(name, 1)["history"]) / 2
 
 
@@ -174,6 +191,29 @@ class TestCutRun:
         assert f"{ROOT}/shared/tieline/" not in imported
 
 
+@pytest.mark.parametrize("method", ["sadmm", "newton"])
+def test_the_release_at_one_end_of_a_chain_makes_all_use_protocol_1(release, checkout, method, tmp_path):
+    sample, (_, environment), case = release / f"replay-{method}", checkout, library.load_case(CASE)
+    if not environment:
+        pytest.skip(f"git does not have {release.name}")
+    with Site(sample, tmp_path / "site") as site:
+        for region in cut(whole(case), partition(case, "zones")):
+            write_region(region, site.folder / region.name / "region.json")
+            config = site.folder / region.name / "agent.toml"
+            config.write_text(re.sub(r"(?m)^(tol|max_iterations) = .*\n", "", config.read_text()))
+        site.start("1", environment=environment)
+        site.start("2", "3")
+        results = site.results(1)
+        kinds = {kind for record in site.get("3", "/v1/sent")["records"] for kind in record["fields"]}
+    assert "gather.cost_magnitude" in kinds
+    assert not any(kind.startswith("total") for kind in kinds)
+    assert len({tuple(row["residual"] for row in result["history"]) for result in results.values()}) == 1
+    # Region 3 withheld its price, so the cost scale and the path are not the release's own.
+    assert {result["status"] for result in results.values()} == {"converged"}
+    cost = sum(result["dispatch"]["cost"] for result in results.values())
+    assert cost == pytest.approx(read(release / "iterates.json")[method]["objective"], rel=1e-5)
+
+
 def vectors(part):
     if isinstance(part, dict):
         return {key: vectors(value) for key, value in part.items()}
@@ -201,6 +241,8 @@ def test_an_agent_answers_recorded_messages_as_the_release_did(release, method, 
                 continue
             key = message["round"], message["receiver"]
             new = until(lambda key=key: sent.get(key), pause=0.005)
+            if "hello" in new:  # the release ignores a setting whose value is null
+                assert new["hello"]["settings"].pop(SPEAKS_PROTOCOL_2) is None
             # The release refuses a field that it does not know, so here nothing may be added.
             assert new.keys() == message.keys(), new
             for field, value in message.items():
