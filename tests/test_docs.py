@@ -1,4 +1,4 @@
-"""Each page's `python` and `sh` blocks run, in order, in one shell, in a scratch folder that has the checkout's cases."""
+"""Each page's `python` and `sh` blocks run, in order, in one shell and a scratch folder."""
 
 import os
 import re
