@@ -20,7 +20,7 @@ from tieline._solvers.local import LocalSolver
 from tieline._solvers.objective import Objective
 from tieline._wire.progress import Iteration
 
-_MOST_FAILURES = 3
+MOST_FAILURES = 3
 # At 1e-9, limits that barely bind blur the boundary values by more than the tolerance.
 _LAST_BARRIER, _FIRST_BARRIER = 1e-11, 1e-4
 
@@ -112,23 +112,28 @@ class Admm(Method[A]):
             state.point = point
         state.outcome = outcome if state.iteration == 1 else outcome.after_a_success
 
-    def iterate(self) -> Talk[tuple[Iteration, Verdict | None]]:
+    def report(self, gap: Floats, share: Share) -> dict[str, ArrayLike]:
+        """This region's part of an iteration's totals."""
         state, boundary = self.state, self.boundary
-        z = yield from self.share_boundary()
-        x = self.own_values()
-        gap, share = x - z, self.measure(x, z)
-        totals = yield from self.graph.total(
-            residuals=[
+        return {
+            "residuals": [
                 dot(gap * self.graph.portion(boundary.counted), gap),
                 share.dual_squared,
                 share.worth,
                 boundary.worst_mva(gap),
                 share.price,
             ],
-            cost_magnitude=stopping.cost_magnitude(float(self.program.cost.values(state.point.x)[0])),
-            flags=[state.outcome, self.out_of_time],
+            "cost_magnitude": stopping.cost_magnitude(float(self.program.cost.values(state.point.x)[0])),
+            "flags": [state.outcome, self.out_of_time],
             **share.fields,
-        )
+        }
+
+    def iterate(self) -> Talk[tuple[Iteration, Verdict | None]]:
+        state, boundary = self.state, self.boundary
+        z = yield from self.share_boundary()
+        x = self.own_values()
+        gap, share = x - z, self.measure(x, z)
+        totals = yield from self.graph.total(**self.report(gap, share))
         residuals = stopping.Residuals.of(totals, state.scale)
         record = Iteration(
             iteration=state.iteration,
@@ -159,7 +164,7 @@ class Admm(Method[A]):
         state, iteration = self.state, self.state.iteration
         failed, late = totals["flags"].tolist()
         state.failures = state.failures + 1 if failed else 0
-        if failed == Outcome.INFEASIBLE or (failed and (iteration == 1 or state.failures == _MOST_FAILURES)):
+        if failed == Outcome.INFEASIBLE or (failed and (iteration == 1 or state.failures == MOST_FAILURES)):
             return (yield from verdicts.unsolved(self.graph, totals))
         exact = state.accuracy <= max(1e-7, self.limits.tol / 10)
         exact &= state.barrier <= max(_LAST_BARRIER, self.limits.tol / 1e3)

@@ -1,7 +1,7 @@
 """The default method: synchronous ADMM on tie coordinates, with balanced penalties and acceleration."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -21,16 +21,18 @@ _LOWEST, _HIGHEST = 0.1, 1e7
 
 
 @dataclass(kw_only=True)
-class SadmmState(AdmmState):
+class TieState(AdmmState):
     w: Floats  # the consensus K, then the multipliers: what a unit of each coordinate earns this region
     penalty: Floats
     shares: Floats  # of the squared residual, since the penalties were last balanced
-    anderson: Memory
-    size: float = 0.0  # the number of coordinates on all links
 
 
-class Sadmm(Admm[SadmmState]):
-    state_type = SadmmState
+T = TypeVar("T", bound=TieState)
+
+
+class TieAdmm(Admm[T]):
+    """The plain step on tie coordinates, and the balancing of their penalties."""
+
     uses_tie_coordinates = True
     smoothing = 1e-3
 
@@ -41,9 +43,55 @@ class Sadmm(Admm[SadmmState]):
         island, far = region.ac_islands, {bus.bus for bus in region.far_buses}
         self.pull_on(self._coordinates.columns, [bus for bus in region.references if island[bus] not in far])
 
+    def priced_start(self) -> Floats:
+        return np.concatenate([self._coordinates.flat, self._coordinates.export])
+
+    def pull(self) -> tuple[Floats, Floats]:
+        consensus, multipliers = np.split(self.state.w, 2)
+        return self.state.penalty, consensus + multipliers / self.state.penalty
+
+    def plain_step(self, x: Floats, z: Floats) -> tuple[Floats, Floats, Share]:
+        """The next w, the residual as `Anderson` takes it, and this region's part of the stop rule."""
+        state, coordinates = self.state, self._coordinates
+        x, z = coordinates.of(x), coordinates.of(z)
+        consensus, multipliers = np.split(state.w, 2)
+        middle, half_gap = (x + z) / 2, (x - z) / 2
+        multipliers = multipliers - state.penalty * half_gap
+        dual = state.penalty * (middle - consensus)
+        portion = self.graph.portion(coordinates.counted)
+        share = Share(
+            dual_squared=dot(dual * portion, dual / coordinates.penalty),
+            worth=dot(multipliers * portion, x - z),
+            price=float(np.abs(multipliers[coordinates.is_power]).max(initial=0.0)),
+            fields={},
+        )
+        return np.r_[middle, multipliers], np.r_[dual, -half_gap], share
+
+    def rebalance(self, floor: float, least_factor: float = 0.0, lowest: float = _LOWEST) -> None:
+        """Raises each penalty whose primal residual has lately led its dual one, and lowers the others.
+
+        A coordinate whose shares of the residual are well below `floor` has no evidence to give.
+        """
+        state, start = self.state, self._coordinates.penalty
+        dual, primal = np.split(state.shares + floor, 2)
+        factor = np.sqrt(np.sqrt(np.clip(primal / dual, 1e-2, 1e2))).clip(min=least_factor)
+        least = np.minimum(lowest * start, state.penalty)
+        state.penalty = np.clip(state.penalty * factor, least, _HIGHEST * start)
+        state.shares = np.zeros_like(state.shares)
+
+
+@dataclass(kw_only=True)
+class SadmmState(TieState):
+    anderson: Memory
+    size: float = 0.0  # the number of coordinates on all links
+
+
+class Sadmm(TieAdmm[SadmmState]):
+    state_type = SadmmState
+
     def cold_start(self, scale: float) -> Talk[SadmmState]:
         yield from ()
-        w, penalty = np.r_[self._coordinates.flat, self._coordinates.export], self._coordinates.penalty
+        w, penalty = self.priced_start(), self._coordinates.penalty
         return SadmmState(
             scale=scale, w=w, penalty=penalty, shares=np.zeros(len(w)), anderson=Memory.empty(len(w))
         )
@@ -52,31 +100,17 @@ class Sadmm(Admm[SadmmState]):
         # The past differences still describe the map's slope, but no difference may span the change.
         self.state.anderson = replace(self.state.anderson, last=None, leapt=False)
 
-    def pull(self) -> tuple[Floats, Floats]:
-        consensus, multipliers = np.split(self.state.w, 2)
-        return self.state.penalty, consensus + multipliers / self.state.penalty
-
     def measure(self, x: Floats, z: Floats) -> Share:
-        state, coordinates = self.state, self._coordinates
-        x, z = coordinates.of(x), coordinates.of(z)
-        consensus, multipliers = np.split(state.w, 2)
-        middle, half_gap = (x + z) / 2, (x - z) / 2
-        multipliers = multipliers - state.penalty * half_gap
-        dual = state.penalty * (middle - consensus)
-
+        state = self.state
+        image, self._residual, share = self.plain_step(x, z)
         if state.iteration % _BALANCE_EVERY == 0:
-            self._rebalance()
-        self._residual, self._weights = np.r_[dual, -half_gap], np.r_[state.penalty, 1 / state.penalty]
-        portion = self.graph.portion(coordinates.counted)
+            self.rebalance(0.1 * _BALANCE_EVERY / max(state.size, 1))
+        self._weights = np.r_[state.penalty, 1 / state.penalty]
+        portion = self.graph.portion(self._coordinates.counted)
         self._anderson = Anderson(state.anderson, self._weights, np.tile(portion, 2))
         reweighted = state.iteration % _BALANCE_EVERY == 0 or state.iteration == 1
-        products = self._anderson.observe(np.r_[middle, multipliers], self._residual, reweighted)
-        return Share(
-            dual_squared=dot(dual * portion, dual / coordinates.penalty),
-            worth=dot(multipliers * portion, x - z),
-            price=float(np.abs(multipliers[coordinates.is_power]).max(initial=0.0)),
-            fields={"products": np.r_[portion.sum(), products]},
-        )
+        products = self._anderson.observe(image, self._residual, reweighted)
+        return share._replace(fields={"products": np.r_[portion.sum(), products]})
 
     def update(self, totals: Totals, all_solved: bool) -> None:
         state, sums = self.state, totals["products"]
@@ -85,13 +119,3 @@ class Sadmm(Admm[SadmmState]):
         state.anderson = self._anderson.memory
         if squared and state.anderson.last:
             state.shares = state.shares + self._residual * self._residual / self._weights / squared
-
-    def _rebalance(self) -> None:
-        """Raises each penalty whose primal residual has lately led its dual one, and lowers the others."""
-        state, start = self.state, self._coordinates.penalty
-        # A coordinate with a small share of the residual has no evidence to give.
-        floor = 0.1 * _BALANCE_EVERY / max(state.size, 1)
-        dual, primal = np.split(state.shares + floor, 2)
-        factor = np.sqrt(np.sqrt(np.clip(primal / dual, 1e-2, 1e2)))
-        state.penalty = np.clip(state.penalty * factor, _LOWEST * start, _HIGHEST * start)
-        state.shares = np.zeros_like(state.shares)
