@@ -219,7 +219,7 @@ class Machine:
         graph, offers = None, None
         if region.named or 1 not in self._spec.protocols:  # then release 411819a cannot be in the run
             hellos = yield from handshake.greet(region, settings, brief)
-            limits, self._protocol = far_limits(region, hellos), 2
+            limits, self._protocol = far_limits(region, hellos) if region.named else [], 2
             known, _ = yield from discover(region.name, region.neighbours, {})
             graph = self._graph = Graph(region.name, known, declared)
             if region.named:
