@@ -35,7 +35,8 @@ services:
       context: .
       args: [BASE_IMAGE]
     entrypoint: [tieline]
-    command: [deploy, /cases/goc793_hvdc.m, --out, /deployment, --volumes, --base-port, "${TIELINE_PORT_PREFIX:-87}00"]
+    command: [deploy, /cases/goc793_hvdc.m, --method, sadmm-lean, --out, /deployment, --volumes,
+              --base-port, "${TIELINE_PORT_PREFIX:-87}00"]
     working_dir: /deployment
     network_mode: none
     restart: "no"

@@ -11,7 +11,7 @@ from tieline._methods.settings import Settings
 from tieline._wire.keys import read_token
 
 
-@pytest.mark.parametrize(("method", "protocol"), [("sadmm", 1), ("sadmm", 2)])
+@pytest.mark.parametrize(("method", "protocol"), [("sadmm", 1), ("sadmm-lean", 2)])
 def test_killed_agents_and_solvers_resume_with_the_same_iterates(tmp_path, method, protocol):
     settings = Settings(method=method, tol=1e-300, max_iterations=40)
     with offering(protocol), Processes(tmp_path, chain("AB"), settings) as agents:

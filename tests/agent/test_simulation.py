@@ -18,7 +18,7 @@ def test_faults_change_no_iterate(method, protocol):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_nor_among_centres_with_their_own_numbering(seed):
-    assert Schedule("sadmm", seed, regions=named_chain()).check()["duplicated"]
+    assert Schedule("sadmm-lean", seed, regions=named_chain()).check()["duplicated"]
 
 
 def unsaved(box, letter):

@@ -36,7 +36,7 @@ def init(
         bool, typer.Option("--local", help="On loopback, over plain HTTP; needs --port.")
     ] = False,
     port: Annotated[int | None, typer.Option(metavar="P", min=1, max=65535)] = None,
-    method: MethodOption = "sadmm",
+    method: MethodOption = "sadmm-lean",
     tol: TolOption = 1e-6,
     max_iterations: MaxIterationsOption = None,
     time_limit: TimeLimitOption = None,
