@@ -36,7 +36,7 @@ from tieline._verify.physics import faults
 
 PEGASE = [f"pglib_opf_case{buses}_pegase" for buses in (1354, 2869, 9241)]
 CASES = {name: LISTED[name]["regions"] for name in ("goc793_hvdc", *PEGASE)} | {"pglib_opf_case793_goc": 2}
-METHODS = ("sadmm", "newton")
+METHODS = ("sadmm", "sadmm-lean", "newton")
 Figures = dict[str, Any]
 
 
@@ -133,7 +133,7 @@ def show(run: Figures, central: Figures) -> Figures:
         f"{run['wall']:.0f}",
         f"{run['bytes'] / 1e6:.1f}" if run["bytes"] else "",
         *(
-            f"{run['critical_path'] + run['exchanges'] * delay:.1f}" if run["bytes"] else ""
+            f"{run['critical_path'] + run['exchanges'] * delay / 2:.1f}" if run["bytes"] else ""
             for delay in (0.01, 0.05)
         ),
         f"{run['memory']:.0f}" if run["memory"] else "",
@@ -169,7 +169,7 @@ def regions(_: str) -> list[Figures]:
 
 
 def delay(_: str) -> list[Figures]:
-    """An agent has one request in flight to each neighbour, so an exchange takes a round trip."""
+    """A message does not wait for the receipt of the last, so an exchange takes half a round trip."""
     header("method", "round trip, ms", "predicted, s", "measured, s")
     case = tieline.load_case("ieee39_hvdc")
     for method in METHODS:
@@ -181,7 +181,7 @@ def delay(_: str) -> list[Figures]:
                 delayed_links(agents, seconds / 2),
             ):
                 result = assemble(agents.start().results())
-            predicted = result.seconds.critical_path + result.exchanges * seconds
+            predicted = result.seconds.critical_path + result.exchanges * seconds / 2
             row(method, round(1000 * seconds), f"{predicted:.1f}", f"{result.seconds.wall:.1f}")
     return []
 

@@ -11,7 +11,14 @@ PANELS = {
     "bytes": "bytes sent",
     "memory": "peak memory, MB",
 }
-COLOURS = {"sadmm": "C0", "newton": "C1", "central": "black", "newton, one region": "C2", "PYPOWER": "grey"}
+COLOURS = {
+    "sadmm": "C0",
+    "sadmm-lean": "C4",
+    "newton": "C1",
+    "central": "black",
+    "newton, one region": "C2",
+    "PYPOWER": "grey",
+}
 
 
 def plot(runs: dict[str, list[dict[str, Any]]], path: Path) -> None:
