@@ -10,6 +10,7 @@ from tieline._grid.dispatch import Dispatch
 from tieline._grid.region import Region
 from tieline._methods.settings import Settings
 from tieline._rounds.step import Brief, RunAborted, Verdict, WarmStart
+from tieline._wire.due import Due
 from tieline._wire.message import Message
 from tieline._wire.progress import Iteration
 
@@ -49,6 +50,7 @@ class Outcome:
     state: bytes | None = None
     dispatch: Dispatch | None = None
     error: str | None = None
+    due: dict[str, Due] = field(default_factory=dict)  # of each body
 
 
 def frame(content: Job | Outcome | None) -> bytes:
@@ -90,15 +92,14 @@ class Stepper:
             machine.start() if job.action == "start" else machine.advance(inbox, out_of_time=job.out_of_time)
         )
         seconds = time.thread_time() - cpu
-        bodies = {
-            name: Message.wrap(
-                payload, run=job.run, round=step.round, sender=job.region, receiver=name
-            ).encode(step.protocol)
+        messages = {
+            name: Message.wrap(payload, run=job.run, round=step.round, sender=job.region, receiver=name)
             for name, payload in step.outbox.items()
         }
         return Outcome(
             round=step.round,
-            bodies=bodies,
+            bodies={name: message.encode(step.protocol) for name, message in messages.items()},
+            due={name: Due.of(m, step.protocol, step.lengths.get(name, {})) for name, m in messages.items()},
             iteration=step.iteration,
             verdict=step.verdict,
             seconds=seconds,

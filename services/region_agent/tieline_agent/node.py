@@ -14,10 +14,15 @@ from tieline._grid.dispatch import Dispatch
 from tieline._grid.links import links_of
 from tieline._grid.region import Region
 from tieline._grid.ties import tie_results
+from tieline._methods.registry import METHODS
 from tieline._results.part import RegionResult
 from tieline._rounds.step import Brief, Verdict, WarmStart
 from tieline._site.config import AgentConfig
 from tieline._site.run import Phase, Run
+from tieline._site.transcript import MOST_BYTES
+from tieline._wire.body import unpack
+from tieline._wire.due import Due
+from tieline._wire.fields import Extent
 from tieline._wire.message import LONGEST_CAUSE, Abort, Message, Over, Refusal
 from tieline._wire.payload import Introduction, Terms
 from tieline._wire.progress import Traffic
@@ -26,6 +31,7 @@ from tieline_agent.admission import Refused, check_payload
 from tieline_agent.jobs import Job, Outcome, Setup
 from tieline_agent.ledger import Ledger
 from tieline_agent.mailbox import ABORT, Mailbox, Outbox
+from tieline_agent.post import head_of
 from tieline_agent.store import Letter, Store, StoreError
 
 _SOLVER_TRIES = _ATTEMPTS = 3
@@ -58,12 +64,17 @@ class Node:
         self._use(Region.model_validate_json(store.get("run_grid")) if self.run.number else self.ledger.grid)
         self.mailbox, self.outbox = Mailbox(store), Outbox(store)
         self.seconds, self.history = store.steps()
-        self.sent = store.sent(self.run.number)
+        self.sent, self._transcribed = store.sent(self.run.number), store.transcribed(self.run.number)
         self._loaded = True
 
     def _use(self, grid: Region) -> None:
         self.grid, self._neighbours, self._contacts = grid, grid.neighbours, grid.contacts
-        self._link_sizes = {name: len(link.variables) for name, link in links_of(grid).items()}
+        links = links_of(grid)
+        sizes = self._link_sizes = {name: len(link.variables) for name, link in links.items()}
+        whole = sum(sizes.values()), len(links)
+        self._extents = dict.fromkeys(self._contacts, Extent(0, 0, *whole)) | {
+            name: Extent(sizes[name], len(link.ties) - len(link.direct), *whole) for name, link in links.items()
+        }
 
     @contextmanager
     def _event(self) -> Iterator[None]:
@@ -231,12 +242,29 @@ class Node:
             elif not over.undelivered:
                 self._left[letter.peer] = refusal.detail
 
-    def _send(self, round: int, receiver: str, body: bytes) -> None:
-        run = self.run
-        self.outbox.add(Letter(run.number, round, receiver, body))
-        record = SentRecord.of(body, run=run.number, method=run.settings.method, receiver=receiver)
-        self.sent[receiver] = self.sent[receiver] + record if receiver in self.sent else record
+    def _send(self, round: int, receiver: str, body: bytes, due: Due) -> None:
+        """The body is judged now, while the run's ties and contacts are known."""
+        run, method, message = self.run.number, self.run.settings.method, unpack(body)
+        letter, neighbour = Letter(run, round, receiver, body), self.config.neighbours.get(receiver)
+        self.outbox.add(letter)
+        self.sent[receiver] = SentRecord.of(
+            body,
+            run=run,
+            method=method,
+            receiver=receiver,
+            message=message,
+            earlier=self.sent.get(receiver),
+            faults=due.faults(message, receiver, method, METHODS[method].fields, self._extents.get(receiver)),
+            protocol=due.protocol,
+            headers=head_of(neighbour.url if neighbour else "", self.name, run, body),
+        )
         self.store.put_sent(self.sent[receiver])
+        self._transcribe(letter, sent=True)
+
+    def _transcribe(self, letter: Letter, *, sent: bool) -> None:
+        if self._transcribed < MOST_BYTES:
+            self._transcribed += len(letter.body)
+            self.store.transcribe(letter, sent)
 
     # The solver
 
@@ -303,6 +331,9 @@ class Node:
                 name for name, theirs in self._introductions(self.run.number).items() if theirs.publish_flows
             ]
             self.run = self.run.model_copy(update={"publishing": willing})
+        for letter in self.mailbox.letters:
+            if letter.run == self.run.number and 0 <= letter.round < outcome.round:
+                self._transcribe(letter, sent=False)
         self.mailbox.drop(lambda old: old.run == self.run.number and 0 <= old.round < outcome.round)
         self.seconds.append(outcome.seconds)
         if outcome.iteration:
@@ -315,7 +346,7 @@ class Node:
         )
         self.waiting_since = self.clock()
         for receiver, body in outcome.bodies.items():
-            self._send(outcome.round, receiver, body)
+            self._send(outcome.round, receiver, body, outcome.due[receiver])
         if outcome.verdict is None:
             self.store.put("state", outcome.state)
             return
@@ -352,7 +383,9 @@ class Node:
         except InputError as error:
             grid, facts, obstacle = self.ledger.grid, {}, str(error)
         self.store.put("run_grid", grid.model_dump_json())
+        self.store.begin_transcript(number, warm)
         self._use(grid)
+        self._transcribed = 0
         previous = self.run.number
         self.outbox.drop(lambda old: old.run < previous or old.peer not in self._contacts)
         self.mailbox.drop(lambda old: old.run < number or (old.run == number and old.peer in terms.without))
@@ -408,7 +441,8 @@ class Node:
         for name in self._neighbours:
             if name != told_by and name not in self.run.terms.without:
                 address = {"run": self.run.number, "round": self.run.round, "sender": self.name}
-                self._send(ABORT, name, Message(**address, receiver=name, abort=abort).encode())
+                message = Message(**address, receiver=name, abort=abort)
+                self._send(ABORT, name, message.encode(), Due.of(message))
         if not built:
             self._close(None)
 

@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import random
-import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
@@ -11,12 +10,12 @@ from functools import partial
 from pydantic import ValidationError
 
 from tieline._core.wording import printable
-from tieline._wire.body import media_type
 from tieline._wire.message import Refusal
-from tieline._wire.signatures import new_card_advice, sign
+from tieline._wire.signatures import new_card_advice
 from tieline_agent.connection import Connection, Unreachable
 from tieline_agent.folder import Folder
 from tieline_agent.node import Node
+from tieline_agent.post import signed_post
 from tieline_agent.store import Letter, StoreError
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 3.0
@@ -104,9 +103,7 @@ class Sender:
 
     async def _post(self, connection: Connection, letter: Letter) -> str | None:
         """Why the letter must be sent again, if it must."""
-        path = f"/v1/runs/{letter.run}/messages"
-        headers = sign(self._key, self._node.name, path, letter.body, time.time())
-        headers["content-type"] = media_type(letter.body)
+        path, headers = signed_post(self._key, self._node.name, letter.run, letter.body)
         try:
             answer = await connection.ask("POST", path, headers, letter.body)
             if answer.ok:

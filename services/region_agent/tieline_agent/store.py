@@ -11,14 +11,14 @@ from typing import Any, NamedTuple, TypeVar
 
 from tieline._core.errors import InputError
 from tieline._results.part import RegionResult
-from tieline._site.records import STORE_VERSION, check_version
+from tieline._site.records import STORE_VERSION, check_version, judged
 from tieline._site.run import Run
 from tieline._wire.config import IN_MEMORY
 from tieline._wire.progress import Iteration
 from tieline._wire.sent import SentRecord
 
 _T = TypeVar("_T")
-_RECENT = 20  # runs that are kept however old they are, and with a sample of their messages
+_RECENT = 20  # runs that are kept however old they are, and with their messages
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE meta (key TEXT PRIMARY KEY, value);
@@ -29,6 +29,10 @@ CREATE TABLE outbox (run INTEGER, round INTEGER, peer TEXT, body BLOB);
 CREATE TABLE sent (run INTEGER, receiver TEXT, record TEXT, PRIMARY KEY (run, receiver));
 PRAGMA user_version = {STORE_VERSION};
 """
+_TRANSCRIPTS = (
+    "CREATE TABLE IF NOT EXISTS openings (run INTEGER PRIMARY KEY, grid TEXT, start BLOB)",
+    "CREATE TABLE IF NOT EXISTS bodies (run INTEGER, round INTEGER, peer TEXT, body BLOB, sent INTEGER)",
+)
 
 
 class StoreError(Exception):
@@ -91,6 +95,8 @@ class Store:
             self._db.commit()
         if (owner := self.get("region")) != region:
             raise InputError(f"{self._path}: is the store of region {owner}, not of region {region}")
+        for statement in _TRANSCRIPTS:
+            self._execute(statement)
         if version == 1:  # `Run` reads the older records
             self._execute(f"PRAGMA user_version = {STORE_VERSION}")
 
@@ -170,6 +176,23 @@ class Store:
             "REPLACE INTO sent VALUES (?, ?, ?)", record.run, record.receiver, record.model_dump_json()
         )
 
+    def begin_transcript(self, run: int, warm: bool) -> None:
+        """After `run_grid` is put. The oldest transcript makes way."""
+        start = self.get("warm_state") if warm else None
+        self._execute("REPLACE INTO openings VALUES (?, ?, ?)", run, self.get("run_grid"), start)
+        kept = f"SELECT run FROM runs WHERE run < ?1 ORDER BY run DESC LIMIT {_RECENT - 1}"
+        self._execute(f"DELETE FROM openings WHERE run < ?1 AND run NOT IN ({kept})", run)
+        # Rows are in the order of their runs, so this reads only those that go.
+        first = "SELECT rowid FROM bodies WHERE run IN (SELECT run FROM openings) ORDER BY rowid LIMIT 1"
+        self._execute("DELETE FROM bodies WHERE rowid < ?", self._one(first) or math.inf)
+
+    def transcribe(self, letter: Letter, sent: bool) -> None:
+        self._execute("INSERT INTO bodies VALUES (?, ?, ?, ?, ?)", *letter, sent)
+
+    def transcribed(self, run: int) -> int:
+        """In bytes."""
+        return int(self._one("SELECT total(length(body)) FROM bodies WHERE run = ?", run))
+
     def query(self, reading: Callable[[sqlite3.Connection], _T]) -> _T:
         try:
             return reading(self._db)
@@ -186,11 +209,13 @@ class Store:
                 run = Run.model_validate_json(self._one("SELECT record FROM runs WHERE run = ?", number))
                 if later < _RECENT or (run.begun or run.started or 0) >= oldest:
                     break
-            earlier = self.sent(0)
+            earlier, region = self.sent(0), self.get("region")
             for receiver, record in self.sent(number).items():
-                total = earlier[receiver] + record if receiver in earlier else record
+                total = judged(record, region)
+                total = judged(earlier[receiver], region) + total if receiver in earlier else total
                 self.put_sent(total.model_copy(update={"run": 0}))
             self._execute("DELETE FROM sent WHERE run = ?", number)
             self._execute("DELETE FROM runs WHERE run = ?", number)
         for record in self.sent(numbers[-_RECENT]).values() if len(numbers) >= _RECENT else ():
-            self.put_sent(record.model_copy(update={"sample": "", "sample_truncated": True}))
+            bare = {"sample": "", "sample_truncated": True}
+            self.put_sent(judged(record, self.get("region")).model_copy(update=bare))

@@ -14,7 +14,8 @@ from tieline._grid.region import Region
 from tieline._operator.client import operator_client
 from tieline._results.part import RegionResult
 from tieline._site.config import CONFIG_FILE, AgentConfig, read_config
-from tieline._site.records import read_result, read_runs, read_sent
+from tieline._site.records import read_result, read_runs, read_sent, read_transcript
+from tieline._site.transcript import Transcript
 from tieline._wire.sent import Sent
 from tieline._wire.status import AgentStatus, Runs
 
@@ -60,6 +61,14 @@ class Centre:
         except Unreachable as error:
             self._need_store(error)
         return read_result(self.config.store, run)
+
+    def transcript(self, run: int) -> Transcript | None:
+        """None if the run's messages are not kept."""
+        try:
+            return self._get(f"/v1/runs/{run}/transcript", Transcript)
+        except Unreachable as error:
+            self._need_store(error)
+        return read_transcript(self.config.store, run)
 
     def _need_store(self, error: Unreachable) -> None:
         if not self.config.store.is_file():

@@ -1,15 +1,19 @@
-"""Reads an agent's store, whether or not the agent is running. Every version has these tables."""
+"""Reads an agent's store, whether or not the agent is running. Format 1 has no transcripts."""
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from tieline._core.errors import InputError
+from tieline._grid.region import Region
+from tieline._methods.registry import METHODS
 from tieline._results.part import RegionResult
 from tieline._site.run import Run
+from tieline._site.transcript import Body, Transcript
+from tieline._wire.fields import Declared
 from tieline._wire.sent import Sent, SentRecord
 from tieline._wire.status import Runs
 
@@ -45,6 +49,33 @@ def query_sent(store: sqlite3.Connection) -> Sent:
     )
 
 
+def declared(record: SentRecord) -> Mapping[str, Declared]:
+    """Run 0 may sum the runs of several methods."""
+    others = {} if record.run else {kind: d for spec in METHODS.values() for kind, d in spec.fields.items()}
+    return {**others, **(METHODS[record.method].fields if record.method in METHODS else {})}
+
+
+def judged(record: SentRecord, region: str) -> SentRecord:
+    return record if record.checked else record.judged(region, declared(record))
+
+
+def query_transcript(store: sqlite3.Connection, run: int) -> Transcript | None:
+    if not store.execute("SELECT 1 FROM sqlite_master WHERE name = 'bodies'").fetchone():
+        return None
+    row = store.execute("SELECT record, grid, start FROM runs JOIN openings USING (run) WHERE run = ?", [run]).fetchone()
+    if row is None:
+        return None
+    bodies = store.execute("SELECT round, peer, sent, body FROM bodies WHERE run = ? ORDER BY rowid", [run])
+    return Transcript(
+        region=_region(store),
+        run=run,
+        settings=Run.model_validate_json(row[0]).settings,
+        grid=Region.model_validate_json(row[1]),
+        start=row[2],
+        bodies=[Body(round=r, peer=peer, sent=sent, content=body) for r, peer, sent, body in bodies],
+    )
+
+
 def query_runs(store: sqlite3.Connection, latest: int = -1) -> Runs:
     rows = store.execute("SELECT record, iterations FROM runs ORDER BY run DESC LIMIT ?", [latest]).fetchall()
     return Runs(
@@ -60,6 +91,11 @@ def read_runs(path: Path) -> Runs:
 def read_sent(path: Path) -> Sent:
     with _opened(path) as store:
         return query_sent(store)
+
+
+def read_transcript(path: Path, run: int) -> Transcript | None:
+    with _opened(path) as store:
+        return query_transcript(store, run)
 
 
 def read_result(path: Path, run: int) -> RegionResult | None:

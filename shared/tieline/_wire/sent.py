@@ -1,17 +1,35 @@
 """An agent's record of what it sent. It is read off the encoded bodies, so it shows a leak too."""
 
-from collections.abc import Iterator
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any, Literal
 
-import numpy as np
 from pydantic import Field
 
 from tieline._core.records import Row
-from tieline._wire.body import ADDRESS, as_json, size_in, unpack
+from tieline._wire import due
+from tieline._wire.body import as_json, size_in, unpack
+from tieline._wire.fields import Declared
 from tieline._wire.progress import Traffic
 
-_NOT_VALUES = ("hello", "graph", "abort")
 _LONGEST_SAMPLE = 8192
+_MOST_FAULTS, _LONGEST_FAULT = 20, 400
+
+
+class Heads(Row):
+    """The request lines and headers of the messages. Release 411819a did not count them."""
+
+    messages: int = 0
+    bytes: int = 0
+    signature_bytes: int = Field(0, description="Of those bytes, the signature's and the digest's")
+
+    def __add__(self, other: "Heads") -> "Heads":
+        return Heads(
+            messages=self.messages + other.messages,
+            bytes=self.bytes + other.bytes,
+            signature_bytes=self.signature_bytes + other.signature_bytes,
+        )
 
 
 class SentRecord(Row):
@@ -27,38 +45,91 @@ class SentRecord(Row):
     )
     sample: str = Field(description="One real body; the first with values for this link, if there is one")
     sample_truncated: bool = False
+    headers: Heads = Heads()
+    protocol: int | None = Field(1, description="Null until the regions chose it; of run 0, the oldest")
+    checked: bool = Field(False, description="Whether `faults` covers every message")
+    faults: dict[str, int] = Field({}, description="What was wrongly sent, and the first run that did")
 
     @classmethod
-    def of(cls, body: bytes, *, run: int, method: str, receiver: str) -> "SentRecord":
-        message = unpack(body)
+    def of(
+        cls,
+        body: bytes,
+        *,
+        run: int,
+        method: str,
+        receiver: str,
+        message: dict[str, Any] | None = None,
+        earlier: "SentRecord | None" = None,
+        faults: Iterable[str] | None = None,
+        **more: Any,
+    ) -> "SentRecord":
+        """One body, added to the link's `earlier` record. `message` is the body, if it is unpacked already."""
+        message = message or unpack(body)
         sizes: dict[str, tuple[int, int]] = {}
-        for kind, content in _fields(message):
+        for kind, content, length, _ in due.parts(message):
             values, size = sizes.get(kind, (0, 0))
-            count = 0 if kind in _NOT_VALUES else _count(content)
-            sizes[kind] = values + count, size + size_in(body, content)
-        text = as_json(body)
-        return cls(
+            sizes[kind] = values + length * (kind not in due.NOT_VALUES), size + size_in(body, content)
+        text = as_json(body) if earlier is None or _is_better(sizes, earlier.fields) else b""
+        record = cls(
             run=run,
             method=method,
-            sender=message["sender"],
+            sender=str(message.get("sender")),
             receiver=receiver,
             traffic=Traffic(messages=1, values=sum(values for values, _ in sizes.values()), bytes=len(body)),
             fields={kind: Traffic(messages=1, values=v, bytes=b) for kind, (v, b) in sizes.items()},
             sample=text[:_LONGEST_SAMPLE].decode(errors="ignore"),
             sample_truncated=len(text) > _LONGEST_SAMPLE,
+            checked=faults is not None,
+            faults={fault[:_LONGEST_FAULT]: run for fault in faults or ()},
+            **more,
         )
+        return earlier + record if earlier else record
 
     def __add__(self, other: "SentRecord") -> "SentRecord":
-        fields = dict(self.fields)
+        fields, faults = dict(self.fields), dict(self.faults)
         for kind, traffic in other.fields.items():
             fields[kind] = fields[kind] + traffic if kind in fields else traffic
-        sampled = other if other._has_link_values() and not self._has_link_values() else self
-        return sampled.model_copy(
-            update={"run": self.run, "traffic": self.traffic + other.traffic, "fields": fields}
+        for fault, run in other.faults.items():
+            if len(faults) < _MOST_FAULTS:
+                faults.setdefault(fault, run)
+        return (other if _is_better(other.fields, self.fields) else self).model_copy(
+            update={
+                "run": self.run,
+                "traffic": self.traffic + other.traffic,
+                "fields": fields,
+                "headers": self.headers + other.headers,
+                "protocol": min(filter(None, (self.protocol, other.protocol)), default=None),
+                "checked": self.checked and other.checked,
+                "faults": faults,
+            }
         )
 
-    def _has_link_values(self) -> bool:
-        return any(kind.startswith("link.") for kind in self.fields)
+    def judged(self, region: str, fields: Mapping[str, Declared]) -> "SentRecord":
+        """Release 411819a checked no message, so its record is judged by the sums and the sample."""
+        if self.checked:
+            return self
+        faults = dict.fromkeys(self._faults_of_sums(region, fields), self.run) | self.faults
+        return self.model_copy(update={"checked": True, "faults": faults})
+
+    def _faults_of_sums(self, region: str, fields: Mapping[str, Declared]) -> Iterator[str]:
+        to, size = self.receiver, None
+        if self.sender != region:
+            yield due.OTHER_SENDER.format(to, self.sender)
+        if "hello" not in self.fields and self.fields.keys() != {"abort"}:
+            yield due.NO_TIE.format(to)
+        with suppress(ValueError):  # a long sample is cut short
+            sample = json.loads(self.sample)
+            size = next((p.length for p in due.parts(sample) if p.kind == "link.boundary" and self.run), None)
+            if sample.get("receiver") != to:
+                yield due.OTHER_RECEIVER.format(to, sample.get("receiver"))
+        for kind, traffic in self.fields.items():
+            if kind not in fields:
+                yield due.UNDECLARED.format(kind, to, self.method)
+            elif (length := fields[kind].length) == "link" and self.run:
+                if traffic.values != (size or traffic.values // traffic.messages) * traffic.messages:
+                    yield f"{kind} to region {to} in unlike lengths"
+            elif isinstance(length, int) and traffic.values % length:
+                yield f"{kind} to region {to} with other than {length} values"
 
 
 class Sent(Row):
@@ -70,21 +141,6 @@ class Sent(Row):
     records: list[SentRecord]
 
 
-def _fields(message: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    for key, content in message.items():
-        if key in ("link", "total"):
-            yield from ((f"{key}.{name}", vector) for name, vector in content.items())
-        elif key == "gather":
-            yield from ((f"gather.{name}", v) for part in content.values() for name, v in part.items())
-        elif key not in ADDRESS:
-            yield key, content
-
-
-def _count(content: Any) -> int:
-    if isinstance(content, str):
-        return len(content) * 3 // 32  # base64 of 8-byte floats
-    if isinstance(content, np.ndarray):
-        return len(content)
-    if isinstance(content, dict | list):
-        return sum(map(_count, content.values() if isinstance(content, dict) else content))
-    return 1
+def _is_better(kinds: Iterable[str], than: Iterable[str]) -> bool:
+    """As a sample."""
+    return "link.boundary" in kinds and "link.boundary" not in than

@@ -9,7 +9,8 @@ from tieline._core.wording import problems_of
 from tieline._formats.region_file import parse_region, region_text
 from tieline._grid.region import Region
 from tieline._results.part import RegionResult
-from tieline._site.records import query_runs, query_sent
+from tieline._site.records import query_runs, query_sent, query_transcript
+from tieline._site.transcript import Transcript
 from tieline._wire.payload import Terms
 from tieline._wire.sent import Sent
 from tieline._wire.status import AgentStatus, RunRequest, Runs, RunStarted
@@ -123,5 +124,12 @@ def operator_routes(agent: Agent) -> APIRouter:
     async def sent() -> Response:
         """What this region has sent, by run, neighbour and kind of field, read off the bodies themselves."""
         return answer(node.store.query(query_sent))
+
+    @router.get("/v1/runs/{run}/transcript", response_model=Transcript, responses=refusals(404, 422))
+    async def transcript(run: RunNumber) -> Response:
+        """The bodies that a recent run sent and received, with the grid that it solved."""
+        if (found := node.store.query(lambda store: query_transcript(store, run))) is None:
+            raise Refused(404, f"the messages of run {run} are not kept")
+        return answer(found)
 
     return router

@@ -1,0 +1,51 @@
+"""A region's true supply curve towards one neighbour, from its own grid."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tieline._core.arrays import Floats
+from tieline._grid.links import links_of
+from tieline._grid.region import Region
+from tieline._grid.ties import TieResult, hold, named_ties
+from tieline._methods.central import solve_centrally
+from tieline._methods.settings import Settings
+
+_POINTS = 10
+_OF_LOAD, _OF_RATINGS = 0.1, 0.5  # the curve reaches the lesser, either side of the agreed export
+
+
+class Curve(NamedTuple):
+    export_mw: Floats
+    price: Floats
+
+
+def net_load(region: Region) -> float:
+    return sum(bus.pd_mw for bus in region.buses)
+
+
+def true_curve(region: Region, neighbour: str, agreed: Sequence[TieResult]) -> Curve:
+    """Every tie is held at its agreed flow, and the neighbour's share a change equally.
+
+    The price is the mean at their ends. An export that the region cannot make is left out.
+    """
+    ties = [tie for tie in agreed if tie.region == neighbour]
+    ratings = sum(kind.rating(row) or np.inf for kind, row in links_of(region)[neighbour].ties)
+    reach = min(_OF_LOAD * max(net_load(region), region.base_mva), _OF_RATINGS * ratings)
+    named = region.model_copy(update={"ties": tuple(tie for tie, *_ in named_ties(region))})
+    points = []
+    for change in np.linspace(-reach, reach, _POINTS):
+        moved = [tie.model_copy(update={"p_mw": tie.p_mw + change / len(ties)}) for tie in ties]
+        alone, _ = hold(named, region.neighbours, [*agreed, *moved])
+        result = solve_centrally(_with_references(alone), Settings(method="central", max_iterations=100))
+        if result.status == "converged":
+            price = {bus.bus: bus.lam_p for bus in result.dispatch.buses}
+            points.append((sum(tie.p_mw for tie in moved), np.mean([price[tie.bus] for tie in ties])))
+    return Curve(*np.reshape(points, (-1, 2)).T)
+
+
+def _with_references(region: Region) -> Region:
+    first = set(region.ac_islands.values())
+    buses = (b.model_copy(update={"reference_degree": 0.0 if b.bus in first else None}) for b in region.buses)
+    return region.model_copy(update={"buses": tuple(buses)})
