@@ -37,7 +37,12 @@ class Recorded:
         self.ties = {r.name: tie_results(r, machines[r.name].dispatch()) for r in regions}
         self.transcripts = {
             r.name: Transcript(
-                region=r.name, run=1, settings=settings, grid=r, start=starts.get(r.name), bodies=bodies[r.name]
+                region=r.name,
+                run=1,
+                settings=settings,
+                grid=r,
+                start=starts.get(r.name),
+                bodies=bodies[r.name],
             )
             for r in regions
         }

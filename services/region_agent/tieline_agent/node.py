@@ -73,7 +73,8 @@ class Node:
         sizes = self._link_sizes = {name: len(link.variables) for name, link in links.items()}
         whole = sum(sizes.values()), len(links)
         self._extents = dict.fromkeys(self._contacts, Extent(0, 0, *whole)) | {
-            name: Extent(sizes[name], len(link.ties) - len(link.direct), *whole) for name, link in links.items()
+            name: Extent(sizes[name], len(link.ties) - len(link.direct), *whole)
+            for name, link in links.items()
         }
 
     @contextmanager

@@ -1,9 +1,14 @@
 """An audit, for a reader."""
 
+from collections import Counter
+
 from tieline._cli.tables import print_table
 from tieline._core.wording import printable
-from tieline._operator.audit import Audit, Comparison
+from tieline._operator.audit.comparison import Comparison
+from tieline._operator.audit.decoded import Decoded
+from tieline._operator.audit.findings import Audit
 from tieline._wire.progress import Traffic
+from tieline._wire.sent import Heads
 
 _COUNTS = ("Messages", "Values", "Bytes")
 
@@ -12,22 +17,50 @@ def _counts(traffic: Traffic) -> list[str]:
     return [f"{count:,}" for count in (traffic.messages, traffic.values, traffic.bytes)]
 
 
+def _heads(heads: Heads) -> list[list[str]]:
+    sizes = {"headers": heads.bytes, "  of which signatures": heads.signature_bytes}
+    return [[label, f"{heads.messages:,}", "", f"{size:,}"] for label, size in sizes.items() if size]
+
+
 def print_audit(audit: Audit) -> None:
-    print(printable(f"What left region {', '.join(audit.regions)} in all runs, by the agents' own records"))
+    scope = f"in run {audit.run}" if audit.run else "in all runs"
+    if not audit.links:
+        print(f"No agent has sent anything {scope if audit.run else 'yet'}.")
+        return
+    print(printable(f"What left region {', '.join(audit.regions)} {scope}, by the agents' own records"))
     rows = []
     for link in audit.links:
         rows.append([f"{link.sender} → {link.receiver}", "whole bodies", *_counts(link.traffic)])
         rows += [["", f"  {use.kind}", *_counts(use.traffic)] for use in link.fields]
+        rows += [["", *row] for row in _heads(link.headers)]
     print_table(["Link", "Field", *_COUNTS], rows, numbers=(2, 3, 4))
     rows = [[use.kind, *_counts(use.traffic), use.meaning or "NOT DECLARED"] for use in audit.fields]
     rows.append(
         ["whole bodies", *_counts(audit.traffic), "with run, round, sender, receiver and field names"]
     )
+    meanings = "the request line and all headers", "the signature, what it covers, and the body's digest"
+    rows += [[*row, meaning] for row, meaning in zip(_heads(audit.headers), meanings, strict=False)]
     print_table(["Field, on all links", *_COUNTS, "Meaning"], rows, numbers=(1, 2, 3))
-    if audit.sample:
+    if audit.message:
+        _print_message(audit.message)
+    elif audit.sample:
         print(f"\nOne real message{', cut short' * audit.sample_truncated}:\n{printable(audit.sample)}")
     if audit.comparison and audit.comparison.iterations:
         _print_comparison(audit.comparison)
+    for note in audit.notes:
+        print(f"\n{printable(note)}")
+    if not audit.faults:
+        print(
+            "\nPassed: every field is one that the method declares, had its length, and went to a neighbour."
+        )
+
+
+def _print_message(message: Decoded) -> None:
+    print(f"\nOne real message. {printable(message.in_words)}")
+    rows = [[v.kind, ", ".join(v.ties), v.quantity, f"{v.value:.9g}"] for v in message.values if v.ties]
+    others = Counter(value.kind for value in message.values if not value.ties)
+    rows += [[kind, "", f"{count:,} values, which --json shows", ""] for kind, count in others.items()]
+    print_table(["Field", "Tie", "Quantity", "Value"], rows, numbers=(3,))
 
 
 def _print_comparison(run: Comparison) -> None:
@@ -53,9 +86,4 @@ def _print_comparison(run: Comparison) -> None:
     ]
     title = f"Run {run.run}: {run.iterations:,} iterations of {run.method}"
     print_table([title, "Values/iteration", "Values", "Bytes/iteration", "Bytes"], rows, numbers=(1, 2, 3, 4))
-    values, size = run.sent.values / run.central_values, run.sent.bytes / run.central_bytes
-    print(
-        f"\nOne iteration sends {values / run.iterations:.1%} of the values of a central collection. "
-        f"The whole run sent {'more' if max(values, size) > 1 else 'less'} than the collection: "
-        f"{values:,.2f} times its values and {size:,.2f} times its bytes."
-    )
+    print(f"\n{run.in_words}")

@@ -39,6 +39,27 @@ class Profile(NamedTuple):
     dot: float
 
 
+class Supply(NamedTuple):
+    x: Axis
+    y: Axis
+    estimated: str
+    true: str
+    answers: str
+
+
+def supply_chart(estimated: Sequence[Point], true: Sequence[Point], answers: Sequence[Point]) -> Supply:
+    """Points of (MW, price). The two curves set the frame, and the answers outside it are left out."""
+    along, prices = zip(*estimated, *true, strict=True)
+    margin = max(0.15 * (max(prices) - min(prices)), 0.01 * abs(max(prices))) or 1.0
+    x, y = _linear(min(along), max(along)), _linear(min(prices) - margin, max(prices) + margin)
+    inside = [(mw, price) for mw, price in answers if x.low <= mw <= x.high and y.low <= price <= y.high]
+    lines = [
+        [f"{x.at(mw):g} {y.at(price):g}" for mw, price in points] for points in (estimated, true, inside)
+    ]
+    paths = ["M" * bool(line) + "L".join(line) for line in lines[:2]]
+    return Supply(x, y, paths[0], paths[1], "".join(f"M{dot}h0" for dot in lines[2]))
+
+
 def residual_chart(
     curves: Sequence[tuple[str, Sequence[Point]]], tolerance: float | None = None
 ) -> Curves | None:

@@ -3,7 +3,7 @@
 import cmath
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -43,9 +43,6 @@ class Graph(NamedTuple):
 
 
 def region_graph(regions: Sequence[Balance], ties: Sequence[Tie]) -> Graph | None:
-    """None where a picture would say nothing: with no tie, or too many regions to read."""
-    if not ties or len(regions) > _MOST_REGIONS:
-        return None
     number = {row.region: k for k, row in enumerate(regions)}
     flows: dict[tuple[int, int, bool], float] = defaultdict(float)
     for tie in ties:
@@ -53,28 +50,42 @@ def region_graph(regions: Sequence[Balance], ties: Sequence[Tie]) -> Graph | Non
         flows[min(i, j), max(i, j), tie.kind != BRANCH.name] += (tie.p_from_mw - (tie.p_to_mw or 0)) / (
             2 if i < j else -2
         )
-    pairs = [(i, j) for i, j, _ in flows]
-    labels = [_shortened(row.region) for row in regions]
+    arrows = [(i, j, direct, mw) if mw >= 0 else (j, i, direct, -mw) for (i, j, direct), mw in flows.items()]
+    return drawn_graph({row.region: row.export_mw - row.import_mw for row in regions}, arrows)
+
+
+def drawn_graph(regions: Mapping[str, float], arrows: Sequence[tuple[int, int, bool, float]]) -> Graph | None:
+    """Each region has an amount. An arrow is its sender's place, its receiver's, whether it is DC, and its amount.
+
+    None where a picture would say nothing: with no arrow, or too many regions to read.
+    """
+    if not arrows or len(regions) > _MOST_REGIONS:
+        return None
+    pairs = [(min(i, j), max(i, j)) for i, j, *_ in arrows]
+    labels = [_shortened(name) for name in regions]
     widths = [max(88, 14 + sum(15 if ord(letter) > 0x2E7F else 9 for letter in label)) for label in labels]
     places = _spread(lay_out(len(regions), pairs), widths, pairs)
     nodes = [
-        Node(row.region, label, row.export_mw - row.import_mw, at, width)
-        for row, label, at, width in zip(regions, labels, places, widths, strict=True)
+        Node(name, label, amount, at, width)
+        for (name, amount), label, at, width in zip(regions.items(), labels, places, widths, strict=True)
     ]
     left = min(node.at.real - node.width / 2 for node in nodes)
     corner = complex(left - 10, min(at.imag for at in places) - 46)
     nodes = [node._replace(at=node.at - corner) for node in nodes]
-    largest = max(map(abs, flows.values())) or 1.0
+    largest = max(amount for *_, amount in arrows) or 1.0
     edges: list[Edge] = []
-    for (i, j, direct), mw in sorted(flows.items(), key=lambda item: -abs(item[1])):
-        bow = (56 if direct else -56) * ((i, j, not direct) in flows)
-        a, b, bow = (nodes[i], nodes[j], bow) if mw >= 0 else (nodes[j], nodes[i], -bow)
+    with_dc = {pair for pair, arrow in zip(pairs, arrows, strict=True) if arrow[2]}
+    for i, j, direct, mw in sorted(arrows, key=lambda arrow: -arrow[3]):
+        # Two arrows between a pair bow apart: an AC and a DC one, or one each way.
+        pair, a, b = (min(i, j), max(i, j)), nodes[i], nodes[j]
+        side = (1 if direct == (i < j) else -1) if pair in with_dc else 1
+        bow = 56 * side * (pairs.count(pair) > 1)
         control = (a.at + b.at) / 2 + 1j * bow * (b.at - a.at) / abs(b.at - a.at)
-        others = [(nodes[m].at, nodes[n].at) for m, n in pairs if (m, n) != (i, j)]
+        others = [(nodes[m].at, nodes[n].at) for m, n in pairs if (m, n) != pair]
         middle, heading = _label_place(a.at, control, b.at, nodes, edges, others)
         path = "M{} Q{} {}".format(*(f"{z.real:.0f} {z.imag:.0f}" for z in (a.at, control, b.at)))
-        thickness = round(1.2 + 5 * abs(mw) / largest, 1)
-        edges.append(Edge(a.name, b.name, direct, abs(mw), path, thickness, middle, heading))
+        thickness = round(1.2 + 5 * mw / largest, 1)
+        edges.append(Edge(a.name, b.name, direct, mw, path, thickness, middle, heading))
     right = max(node.at.real + node.width / 2 for node in nodes)
     return Graph(round(right + 10), round(max(node.at.imag for node in nodes) + 46), nodes, edges)
 

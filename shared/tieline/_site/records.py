@@ -62,7 +62,9 @@ def judged(record: SentRecord, region: str) -> SentRecord:
 def query_transcript(store: sqlite3.Connection, run: int) -> Transcript | None:
     if not store.execute("SELECT 1 FROM sqlite_master WHERE name = 'bodies'").fetchone():
         return None
-    row = store.execute("SELECT record, grid, start FROM runs JOIN openings USING (run) WHERE run = ?", [run]).fetchone()
+    row = store.execute(
+        "SELECT record, grid, start FROM runs JOIN openings USING (run) WHERE run = ?", [run]
+    ).fetchone()
     if row is None:
         return None
     bodies = store.execute("SELECT round, peer, sent, body FROM bodies WHERE run = ? ORDER BY rowid", [run])

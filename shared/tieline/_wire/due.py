@@ -45,7 +45,12 @@ class Due(NamedTuple):
         return cls(tuple(getattr(message, key) for key in ADDRESS), protocol, {**lengths, **insisted})
 
     def faults(
-        self, message: dict[str, Any], receiver: str, method: str, fields: Mapping[str, Declared], extent: Extent | None
+        self,
+        message: dict[str, Any],
+        receiver: str,
+        method: str,
+        fields: Mapping[str, Declared],
+        extent: Extent | None,
     ) -> Iterator[str]:
         """Each completes "the region sent". `extent` is None unless the receiver is a contact."""
         run, round, sender, _ = self.address
@@ -66,7 +71,9 @@ class Due(NamedTuple):
                 yield UNDECLARED.format(kind, receiver, f"{method} in protocol {self.protocol}")
             found[kind] += length
             # What is relayed has the length that its origin's ties give it.
-            own = extent and callable(declared.length) and origin in (None, sender) and declared.length(extent)
+            own = (
+                extent and callable(declared.length) and origin in (None, sender) and declared.length(extent)
+            )
             if extent and (fault := declared.length_fault(kind, length, extent.link, own or None)):
                 wrong.add(kind)
                 yield f"to region {receiver} a message whose {fault}"
@@ -80,7 +87,11 @@ def parts(message: dict[str, Any]) -> Iterator[Part]:
     for key, content in message.items():
         if key in ("link", "total") and isinstance(content, dict):
             yield from (Part(f"{key}.{name}", vector, _values(vector)) for name, vector in content.items())
-        elif key == "gather" and isinstance(content, dict) and all(isinstance(p, dict) for p in content.values()):
+        elif (
+            key == "gather"
+            and isinstance(content, dict)
+            and all(isinstance(p, dict) for p in content.values())
+        ):
             for origin, part in content.items():
                 yield from (Part(f"gather.{name}", v, _values(v), origin) for name, v in part.items())
         elif key not in ADDRESS:

@@ -1,10 +1,12 @@
 """A transcript, split into what passed over one link and what every region came to know."""
 
 from collections import defaultdict
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
+from tieline._core.arrays import Floats
 from tieline._equipment.bus import Bus
 from tieline._equipment.registry import LINES
 from tieline._grid.links import links_of
@@ -40,6 +42,12 @@ class Common:
             name: combined(self.graph.declared[f"total.{name}"].rules, np.array([p[name] for p in parts]))
             for name in parts[0]
         }
+
+    def latest(self, tree: Tree, field: str) -> Floats:
+        for last in range(max(k for rounds in self._said.values() for k in rounds) + tree.reach, 0, -1):
+            with suppress(KeyError):
+                return self.totals(tree, last)[field]
+        raise KeyError(field)
 
     def gathered(self, rounds: range) -> Gathered:
         """What protocol 1 relayed to all in these rounds."""

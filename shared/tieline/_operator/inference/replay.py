@@ -51,6 +51,7 @@ class _Recorded(Graph):
         real = common.graph
         super().__init__(real.me, real.neighbours, real.declared, real.protocol)
         self.sweeper, self.common, self.round = _Sweeper(self), common, round
+        self.last_tree = self.tree
 
     def gather(self, **fields: ArrayLike) -> Talk[Gathered]:
         for _ in range(self.diameter):
@@ -67,6 +68,7 @@ class _Sweeper(Sweeper):
     ) -> Talk[dict[str, Fields]]:
         for _ in range(tree.rounds):
             yield {}
+        self._graph.last_tree = tree
         folds[0].fall(self._graph.common.totals(tree, self._graph.round), [])
         return {}
 
@@ -123,11 +125,18 @@ class Replay:
             list(method.begin(self.offers, previous))
             method.state.point = point
 
+    @property
+    def tree(self) -> Tree:
+        """Of the latest total."""
+        return self._graph.last_tree
+
     def _opening(self) -> tuple[Offers, bool]:
         graph, common = self._graph, self._hearing.common
         if graph.protocol == 1:
             parts = common.gathered(range(graph.round + 1))
-            return Offers.relayed(parts), bool(parts.column("warm_from").min() and Offers.relayed(parts).same_run)
+            return Offers.relayed(parts), bool(
+                parts.column("warm_from").min() and Offers.relayed(parts).same_run
+            )
         offer = self.method.offer() | {"warm_from": np.zeros(1)}
         if "link_sizes" in offer:
             offer["link_sizes"] = np.zeros(len(graph.neighbours[graph.me]))
@@ -136,7 +145,9 @@ class Replay:
             while True:
                 next(talk)
         except StopIteration as end:
-            return end.value, bool(end.value.same_run and common.totals(graph.tree, graph.round)["warm_from"][0])
+            return end.value, bool(
+                end.value.same_run and common.totals(graph.tree, graph.round)["warm_from"][0]
+            )
 
     def answers(self, region: str) -> list[Answer]:
         """Those of either end, in order. Once only."""
@@ -147,7 +158,9 @@ class Replay:
         sign = -1 if region == min(self._hearing.ends) else 1
         for _, message in sorted(self._hearing.said[region].items()):
             if "multipliers" in (link := message.link):
-                yield Answer(link["boundary"] + link.get("step", 0.0), sign * self.scale * link["multipliers"])
+                yield Answer(
+                    link["boundary"] + link.get("step", 0.0), sign * self.scale * link["multipliers"]
+                )
 
     def _pulled(self, region: str) -> Iterator[Answer]:
         method, graph, said, (me, other) = self.method, self._graph, self._hearing.said, self._hearing.ends
@@ -163,7 +176,9 @@ class Replay:
                 consensus, multipliers = np.split(state.w, 2)
                 at = coordinates.of(values)
                 pull = state.penalty * (consensus - at) + (multipliers if region == me else -multipliers)
-                slopes = [(coordinates.of(values + step) - at) / _STEP for step in _STEP * np.eye(len(values))]
+                slopes = [
+                    (coordinates.of(values + step) - at) / _STEP for step in _STEP * np.eye(len(values))
+                ]
                 yield Answer(values, self.scale * np.array(slopes) @ pull)
                 state.point.x[method.boundary.columns] = said[me][graph.round].link["boundary"]
                 inbox[other] = Payload(link=said[other][graph.round].link)

@@ -11,7 +11,6 @@ from tieline._grid.region import Region
 from tieline._operator.inference.replay import Answer
 
 _STEP = 1e-7
-_FULL = 0.99  # of a tie's rating
 
 
 class Reading(NamedTuple):
@@ -19,7 +18,6 @@ class Reading(NamedTuple):
 
     power: Floats  # complex
     price: Floats  # complex
-    free: Floats  # a full tie's price has its rent in it
 
 
 class End:
@@ -30,25 +28,33 @@ class End:
         own = {bus.bus for bus in (ties.buses if region == ties.name else ties.far_buses)}
         self._at = {shared.key: k for k, shared in enumerate(self._link.variables)}
         self._ends = [int(kind.buses(row)[1] in own) for kind, row in self._link.ties]
-        self._ratings = np.array([kind.rating(row) or np.inf for kind, row in self._link.ties])
         self.ac = np.array([not kind.direct for kind, _ in self._link.ties])
-        rows = [(*tie, end) for tie, end in zip(self._link.ties, self._ends, strict=True) if not tie[0].direct]
+        rows = [
+            (*tie, end) for tie, end in zip(self._link.ties, self._ends, strict=True) if not tie[0].direct
+        ]
         place = self._link.buses.index
         self.near = np.array([place(kind.buses(row)[end]) for kind, row, end in rows], np.intp)
         self._far = np.array([place(kind.buses(row)[1 - end]) for kind, row, end in rows], np.intp)
-        self._own, self._mutual = np.array([end_admittances(row)[end] for _, row, end in rows], complex).reshape(-1, 2).T
+        self._own, self._mutual = (
+            np.array([end_admittances(row)[end] for _, row, end in rows], complex).reshape(-1, 2).T
+        )
 
     def _complex(self, values: Floats) -> Floats:
         count = len(self._link.buses)
         return np.asarray(values[:count] + 1j * values[count : 2 * count])
 
     def power(self, values: Floats) -> Floats:
-        """A DC tie's is taken where the method prices it, and with no reactive part."""
+        """A DC tie's has no reactive part. If its ends share no voltages, its loss is left out."""
         v, power = self._complex(values), np.zeros(len(self.ac), complex)
         power[self.ac] = v[self.near] * np.conj(self._own * v[self.near] + self._mutual * v[self._far])
         shared: dict[tuple[str, int], float] = dict(zip(self._at, values.tolist(), strict=True))
         for k in np.flatnonzero(~self.ac):
             kind, row = self._link.ties[k]
+            admittance, ends = kind.coupling(row, self._base)
+            if len(ends) == 2:
+                near, far = (shared[ends[end][0]] for end in (self._ends[k], 1 - self._ends[k]))
+                power[k] = admittance * near * (near - far)
+                continue
             found = zip(kind.coordinates(row), kind.evaluate(row, shared, self._base), strict=True)
             power[k] = (1 - 2 * self._ends[k]) * next(value for c, value in found if c.nature == "power")
         return np.asarray(power * self._base)
@@ -72,4 +78,4 @@ class End:
             far, moved = self._at[ends[(1 - self._ends[k]) % len(ends)][0]], values.copy()
             moved[far] += _STEP
             price[k] = gradient[far] * _STEP / (self.power(moved)[k] - power[k]).real
-        return Reading(power, price, np.abs(power) < _FULL * self._ratings)
+        return Reading(power, price)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tieline._core.arrays import Floats
+from tieline._equipment.generator import Generator
 from tieline._grid.links import links_of
 from tieline._grid.region import Region
 from tieline._grid.ties import TieResult, hold, named_ties
@@ -20,13 +21,17 @@ class Curve(NamedTuple):
     export_mw: Floats
     price: Floats
 
+    def error_of(self, price: Floats | float) -> float:
+        """Of an estimate at the same exports: the mean absolute error over the mean price."""
+        return float(np.abs(price - self.price).mean() / max(np.abs(self.price).mean(), 1e-9))
+
 
 def net_load(region: Region) -> float:
     return sum(bus.pd_mw for bus in region.buses)
 
 
 def true_curve(region: Region, neighbour: str, agreed: Sequence[TieResult]) -> Curve:
-    """Every tie is held at its agreed flow, and the neighbour's share a change equally.
+    """Every tie is held at its agreed flow, and those to the neighbour share a change equally.
 
     The price is the mean at their ends. An export that the region cannot make is left out.
     """
@@ -34,7 +39,12 @@ def true_curve(region: Region, neighbour: str, agreed: Sequence[TieResult]) -> C
     ratings = sum(kind.rating(row) or np.inf for kind, row in links_of(region)[neighbour].ties)
     reach = min(_OF_LOAD * max(net_load(region), region.base_mva), _OF_RATINGS * ratings)
     named = region.model_copy(update={"ties": tuple(tie for tie, *_ in named_ties(region))})
-    points = []
+    # With its reactive flows fixed too, a region would have far less room than it has between neighbours.
+    give = (
+        Generator(index=-k, bus=tie.bus, p_min=0, p_max=0, q_min=-reach, q_max=reach)
+        for k, tie in enumerate(agreed, 1)
+    )
+    named, points = named.model_copy(update={"generators": (*region.generators, *give)}), []
     for change in np.linspace(-reach, reach, _POINTS):
         moved = [tie.model_copy(update={"p_mw": tie.p_mw + change / len(ties)}) for tie in ties]
         alone, _ = hold(named, region.neighbours, [*agreed, *moved])
