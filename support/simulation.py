@@ -100,7 +100,11 @@ class Seat:
         self.restart()
 
     def restart(self):
-        self.node, self.stepper, self.job = self._make(self.store, self._clock), Stepper(self._machine), None
+        self.node, self.stepper, self.job = (
+            self._make(self.store, self._clock, self._clock),
+            Stepper(self._machine),
+            None,
+        )
 
     def receive(self, sender, letter):
         message = read_message(letter.body, signer=sender, receiver=self.node.name, run=letter.run)

@@ -2,11 +2,14 @@
 
 import datetime
 import json
+import math
 import socket
+import struct
 import time
 from types import SimpleNamespace
 
 import httpx
+import msgpack
 import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from http_message_signatures import HTTPMessageSigner, HTTPMessageVerifier, MappingKeyResolver, algorithms
@@ -90,6 +93,27 @@ def test_a_replay_is_a_duplicate_even_when_signed_by_another_implementation(agen
     assert "expired" in stranger.send(request).json()["detail"]
 
 
+@pytest.mark.parametrize("ours_first", [True, False])
+@pytest.mark.parametrize("one_line", [True, False])
+def test_a_proxys_own_signature_is_passed_over(agents, stranger, keys, ours_first, one_line):
+    body = agents.agents["A"].node.sent["B"].sample.encode()
+    theirs = {
+        "signature-input": 'gate=("@authority" "signature";key="tieline");keyid="a, tieline=\\"b";created=1',
+        "signature": "gate=:AAAA:",
+    }
+
+    def answer(key):
+        ours = sign(key, "A", PATH, body, time.time())
+        headers = [("content-digest", ours["content-digest"])]
+        for name, added in theirs.items():
+            lines = [ours[name], added] if ours_first else [added, ours[name]]
+            headers += [(name, line) for line in ([" ,\t".join(lines)] if one_line else lines)]
+        return stranger.post(PATH, content=body, headers=headers)
+
+    assert answer(keys["A"]).json() == {"duplicate": True}
+    assert answer(keys["C"]).status_code == 401
+
+
 def test_another_implementation_of_rfc_9421_accepts_our_signature():
     key, body = Ed25519PrivateKey.generate(), encoded()
     headers = sign(key, '华东 "1"', PATH, body, time.time())
@@ -124,6 +148,39 @@ def test_a_malformed_message_is_refused_with_its_cause(stranger, keys, fields, c
     response = post(stranger, keys["A"], "A", body)
     assert response.status_code in (409, 422)
     assert cause in response.json()["detail"]
+
+
+def binary(fields, *address):
+    return msgpack.packb([*(address or (1, 1, "A", "B")), fields])
+
+
+def link(size, content):
+    return binary({"link": {"boundary": msgpack.ExtType(size, content)}})
+
+
+@pytest.mark.parametrize(
+    ("body", "cause"),
+    [
+        (link(8, struct.pack("<4d", math.nan, 0, 0, 0)), "NaN or infinity"),
+        (link(4, struct.pack("<4f", math.inf, 0, 0, 0)), "NaN or infinity"),
+        (link(4, bytes(12)), "has 3 values, not 4"),
+        (link(8, bytes(31)), "4-byte or 8-byte floats"),
+        (link(2, bytes(8)), "4-byte or 8-byte floats"),
+        (link(8, bytes(32))[:-3], "not MessagePack"),
+        (link(8, bytes(32)) + b"\0", "not MessagePack"),
+        (binary([]), "not a map of fields"),
+        (binary({"sender": "C"}), "not a map of fields"),
+        (binary({"loads": [1]}), "loads: unknown field"),
+        (binary({1: 1}), "not MessagePack"),
+        (binary({}, 1, True, "A", "B"), "round"),
+        (binary({})[:-1] + b"\x81\xa5graph" + b"\x91" * 5000 + b"\0", "not MessagePack"),
+        (binary({})[:-1] + b"\xdf\xff\xff\xff\xff", "not MessagePack"),
+    ],
+    ids=lambda item: item if isinstance(item, str) else "",
+)
+def test_a_malformed_binary_message_is_refused_with_its_cause(stranger, keys, body, cause):
+    response = post(stranger, keys["A"], "A", body)
+    assert (response.status_code, cause in response.json()["detail"]) == (422, True), response.text
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,19 @@
 """The rules of delivery, one at a time, with a clock of the test's own."""
 
+import ast
+import re
+from pathlib import Path
+
 import pytest
 
 from support.regions import chain
 from support.simulation import Seat
 from tieline._methods.machine import Machine
 from tieline._methods.settings import Settings
+from tieline._site import records
 from tieline._site.records import query_sent
 from tieline._wire.message import Message
+from tieline_agent import store
 from tieline_agent.admission import Refused
 from tieline_agent.mailbox import ABORT
 from tieline_agent.sender import pause_after
@@ -247,3 +253,32 @@ def test_the_rounds_of_a_run_travel_together_and_an_abort_waits_for_them(wire):
         letters = node.outgoing("B")
         assert [letter.round for letter in letters] == rounds
         outbox.drop(letters.__contains__)
+
+
+@pytest.mark.parametrize("jump", [-86400, 86400])
+def test_setting_the_date_changes_no_timeout(jump):
+    wire = Wire(Settings(time_limit=500), neighbour_timeout=60)
+    wire["A"].start()
+    wire.run(lambda: wire["C"].history)
+    wire.down.add("C")
+    wire.run()
+    wire["B"].clock = lambda: wire.now + jump
+    wire.now += 59
+    wire["B"].check_deadline()
+    assert wire["B"].active
+    assert wire["B"].wall_seconds == pytest.approx(59 + wire["B"].seconds[0])
+    wire.now += 2
+    wire["B"].check_deadline()
+    assert "waited 61 s for region C" in wire["B"].run.verdict.message
+
+
+def test_the_store_needs_nothing_newer_than_the_sqlite_of_rhel_8():
+    """That is 3.26. These came later, by the release notes."""
+    later = (
+        r"ON CONFLICT DO|RETURNING|\bSTRICT\b|->|DROP COLUMN|sqlite_schema|VACUUM INTO|NULLS (FIRST|LAST)|"
+        r"MATERIALIZED|GENERATED|FILTER \(|(RIGHT|FULL) (OUTER )?JOIN|DISTINCT FROM|iif\(|unixepoch|concat\("
+    )
+    sources = [Path(module.__file__).read_text() for module in (store, records)]
+    texts = [n.value for s in sources for n in ast.walk(ast.parse(s)) if isinstance(n, ast.Constant)]
+    assert any("INSERT INTO meta" in str(text) for text in texts)
+    assert [text for text in texts if re.search(later, str(text))] == []

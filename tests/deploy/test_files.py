@@ -2,6 +2,7 @@
 
 import base64
 import itertools
+import json
 import stat
 import tomllib
 
@@ -9,15 +10,18 @@ import kubernetes_validate
 import pytest
 import yaml
 
-from support.centres import tieline
+from support.centres import SITES, done, tieline
 from tests.deploy.deployments import CASE, EAST, MIDDLE, NAMES, ROOT, WEST, deploy, folders_of, partition_file
+from tieline import InputError
 from tieline._deploy import kubernetes
 from tieline._formats.load import load_case
 from tieline._formats.matpower.rows import whole
+from tieline._formats.region_file import read_region
 from tieline._grid.cut import cut
 from tieline._partition.assign import partition
 from tieline._site.config import read_config
 from tieline._wire.config import read_toml
+from tieline_agent.folder import Folder
 from tieline_monitor.config import MonitorConfig
 
 
@@ -138,14 +142,14 @@ def test_addresses_put_each_region_on_its_own_host(tmp_path):
     urls = [neighbour.url for neighbour in middle.neighbours.values()]
     assert urls == [f"https://west.example:{port + 51}", "https://192.0.2.7:443"]
     (service,) = compose_file(folders_of(out)[MIDDLE])["services"].values()
-    assert service["ports"] == ["9000:9000"]
+    assert service["ports"] == ["[2001:db8::7]:9000:9000", "127.0.0.1:9000:9000"]
     assert not (out / "docker-compose.yml").exists()
 
 
 def test_kubernetes_manifests_are_valid_and_admit_only_neighbours(out):
     objects = {}
     for path in (out / "kubernetes").iterdir():
-        found = objects[path.stem] = {one["kind"]: one for one in yaml.safe_load_all(path.read_bytes())}
+        found = objects[path.stem] = objects_in(path)
         assert sorted(found) == ["NetworkPolicy", "Secret", "Service", "StatefulSet"]
         for one in found.values():
             kubernetes_validate.validate(one, "1.33", strict=True)
@@ -167,6 +171,65 @@ def test_kubernetes_manifests_are_valid_and_admit_only_neighbours(out):
     neighbour = config["neighbours"][MIDDLE]
     assert neighbour["certificate"] in mounted
     assert neighbour["url"] == f"https://{middle}:{objects[middle]['Service']['spec']['ports'][0]['port']}"
+
+
+@pytest.mark.parametrize(
+    ("options", "ports"),
+    [
+        ("--address 192.0.2.7:443", ["192.0.2.7:443:443", "127.0.0.1:443:443"]),
+        ("--address localhost", ["127.0.0.1:8443:8443"]),
+        ("--address north.example --bind 10.0.0.5", ["10.0.0.5:8443:8443", "127.0.0.1:8443:8443"]),
+        ("--address 192.0.2.7 --bind 0.0.0.0", ["8443:8443"]),
+        ("--address north.example", ["8443:8443"]),
+        ("--address north.example --bind north.example", None),
+    ],
+)
+def test_a_centres_port_is_published_on_the_address_given(tmp_path, options, ports):
+    files = SITES / "North.m", "--ties", SITES / "ties.csv", "--out", tmp_path / "site", "--image", "tieline"
+    ran = tieline("site", "init", *files, "--name", "North", *options.split())
+    assert ("ufw" in ran.err) == (options == "--address north.example")
+    if ports:
+        assert compose_file(tmp_path / "site")["services"]["region-north"]["ports"] == ports
+    else:
+        assert (ran.code, "must be an IP address" in ran.err, [*tmp_path.iterdir()]) == (2, True, [])
+
+
+def objects_in(path):
+    return {one["kind"]: one for one in yaml.safe_load_all(path.read_bytes())}
+
+
+def test_large_regions_fit_kubectls_annotation_and_open_as_mounted(tmp_path):
+    done(
+        "deploy",
+        "pglib_opf_case1354_pegase",
+        "--regions",
+        2,
+        "--kubernetes",
+        "--image",
+        "t",
+        "--out",
+        tmp_path / "out",
+    )
+    assert (tmp_path / "out/1/region.json").stat().st_size * 4 / 3 > 262_144
+    found = objects_in(tmp_path / "out/kubernetes/region-1.yaml")
+    assert max(len(json.dumps(one)) for one in found.values()) < 262_144 / 3
+    for item in found["StatefulSet"]["spec"]["template"]["spec"]["volumes"][0]["secret"]["items"]:
+        (tmp_path / item["path"]).write_bytes(base64.b64decode(found["Secret"]["data"][item["key"]]))
+    assert Folder(tmp_path / "agent.toml").region == read_region(tmp_path / "out/1/region.json")
+    (packed := tmp_path / "region.json.gz").write_bytes(packed.read_bytes()[:-99])
+    with pytest.raises(InputError, match="cut short"):
+        read_region(packed)
+
+
+def test_a_new_deployment_changes_every_pods_template(tmp_path):
+    def templates(*options):
+        done("deploy", CASE, "--kubernetes", "--image", "t", "--out", tmp_path, *options)
+        files = sorted((tmp_path / "kubernetes").iterdir())
+        return [objects_in(path)["StatefulSet"]["spec"]["template"] for path in files]
+
+    first = templates()
+    assert templates() == first
+    assert [old != new for old, new in zip(first, templates("--force"), strict=True)] == [True] * 3
 
 
 def test_a_grid_too_large_for_a_secret_is_refused(tmp_path, monkeypatch):

@@ -3,6 +3,9 @@
 import csv
 import json
 import re
+import shutil
+import sqlite3
+from contextlib import closing
 
 import pytest
 
@@ -197,6 +200,36 @@ def test_new_keys_need_a_new_card_and_the_site_that_must_act_is_told(centres, tl
         lambda: "region North must run `tieline site join`" in tieline("status", centres.folders["North"]).out
     )
     assert cost(centres.join().solve("North")) == near(OPTIMA[""])
+
+
+def test_a_backup_of_a_running_centre_takes_its_place(centres, tmp_path):
+    first = centres.three().solve("North", "--interval", "1")["North"]
+    folder, copy = centres.folders["North"], tmp_path / "backups/north"
+    assert (folder / "agent.sqlite-wal").stat().st_size
+    centres.site("backup", "North", "--out", copy)
+    assert [(path.name, path.stat().st_mode & 0o777) for path in copy.glob("*sqlite*")] == [
+        ("agent.sqlite", 0o600)
+    ]
+    for target, cause in ((copy, "exists already"), (folder / "inner", "is inside")):
+        assert cause in tieline("site", "backup", folder, "--out", target).err
+    centres.solve("East", "--interval", "2")
+    centres.stop("North")
+    shutil.rmtree(folder)
+    copy.rename(folder)
+    assert json.loads(centres.start("North").site("result", "North", "--out", "-").out) == first
+    assert cost(centres.solve("North", "--interval", "3")) == near(OPTIMA[""])
+
+
+def test_backups_in_the_middle_of_a_run_are_whole(centres, tmp_path):
+    centres.three(SITES / "ties.csv", "--tol", "1e-300", "--max-iterations", 10**6)
+    centres.clients["East"].post("/v1/runs").raise_for_status()
+    for k in range(1, 5):
+        centres.wait("East", lambda status, k=k: status.iteration > 3 * k)
+        centres.site("backup", "East", "--out", tmp_path / str(k))
+        with closing(sqlite3.connect(tmp_path / f"{k}/agent.sqlite")) as store:
+            assert store.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+            (iterations,) = store.execute("SELECT iterations FROM runs").fetchone()
+            assert store.execute("SELECT count(iteration) FROM steps").fetchone()[0] == iterations > 3 * k
 
 
 @pytest.mark.parametrize("method", ["sadmm", "newton"])

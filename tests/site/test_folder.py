@@ -148,3 +148,13 @@ def test_a_monitor_is_set_up_from_cards_alone(centres, tmp_path):
                 until(lambda: "interval noon: converged" in tieline("status", f"http://127.0.0.1:{port}").out)
             finally:
                 monitor.terminate()
+
+
+def test_writing_a_monitor_again_keeps_its_other_settings(centres, tmp_path):
+    cards = [folder / "card.json" for folder in centres.init("North").init("East").folders.values()]
+    done("site", "monitor", cards[0], "--out", tmp_path / "monitor")
+    path = tmp_path / "monitor/monitor.toml"
+    path.write_text(f'proxy = "http://gate.example:3128"\n{path.read_text()}')
+    done("site", "monitor", *cards, "--out", tmp_path / "monitor")
+    config = tomllib.loads(path.read_text())
+    assert (config["proxy"], [*config["regions"]]) == ("http://gate.example:3128", ["North", "East"])

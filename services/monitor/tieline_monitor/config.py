@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from tieline._wire.config import File, Port, Section, Url
+from tieline._wire.outbound import Outbound
 
 
 class Watched(Section):
@@ -12,7 +13,7 @@ class Watched(Section):
     certificate: File | None = None
 
 
-class MonitorConfig(Section):
+class MonitorConfig(Outbound):
     """Each key is described in docs/monitor.md."""
 
     format_version: Literal[1] = 1

@@ -19,7 +19,8 @@ class Monitor:
         self._config = config
         token = read_token(config.viewer_token_file) if config.viewer_token_file else None
         self._watchers = [
-            Watcher(name, watched, token, config.timeout_seconds) for name, watched in config.regions.items()
+            Watcher(name, watched, token, config.timeout_seconds, config.proxy_to(name))
+            for name, watched in config.regions.items()
         ]
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(config.host, config.host)
         self.address = f"http://{f'[{host}]' if ':' in host else host}:{config.port}"

@@ -5,6 +5,7 @@ import asyncio
 import httpx
 from pydantic import ValidationError
 
+from tieline._wire.outbound import USER_AGENT
 from tieline._wire.progress import GRAVEST_FIRST, Iteration
 from tieline._wire.status import AgentStatus, History, LinkStatus, Runs, RunSummary
 from tieline._wire.tls import client_context
@@ -15,7 +16,9 @@ from tieline_monitor.past import MOST_RUNS
 class Watcher:
     """`status` and `history` are of one run, and stay when the agent goes silent."""
 
-    def __init__(self, name: str, watched: Watched, token: str | None, timeout: float) -> None:
+    def __init__(
+        self, name: str, watched: Watched, token: str | None, timeout: float, proxy: str | None = None
+    ) -> None:
         self.name = name
         self.status: AgentStatus | None = None
         self.history: list[Iteration] = []
@@ -26,7 +29,8 @@ class Watcher:
         self._timeout = timeout
         self.client = httpx.AsyncClient(
             base_url=watched.url,
-            headers={"authorization": f"Bearer {token}"} if token else None,
+            headers=USER_AGENT | ({"authorization": f"Bearer {token}"} if token else {}),
+            proxy=proxy,
             verify=client_context(watched.url, watched.certificate),
             timeout=None,
             trust_env=False,

@@ -34,7 +34,7 @@ class Agent:
         config, region = self.folder.config, self.folder.region
         store = Store(config.store, region.name)
         try:
-            self.node = Node(region, config, store, time.time)
+            self.node = Node(region, config, store, time.time, time.monotonic)
         except StoreError as error:
             raise store.unusable(error.__cause__) from None
         except ValidationError:

@@ -10,7 +10,7 @@ from pydantic.json_schema import models_json_schema
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from tieline._grid.region import Region
-from tieline._wire.message import Message, Refusal
+from tieline._wire.message import Health, Message, Refusal
 from tieline._wire.status import RunRequest
 from tieline_agent.admission import Refused
 from tieline_agent.agent import Agent
@@ -72,9 +72,9 @@ def make_app(agent: Agent, *, read_only: bool = False) -> ASGIApp:
     app.include_router(viewer_routes(agent))
 
     @app.get("/healthz", tags=["viewer"])
-    async def health() -> dict[str, str]:
+    async def health() -> Health:
         """Answers while the agent is up, whatever the state of its run. It needs no token."""
-        return {"status": "ok"}
+        return Health(status="ok")
 
     return app if read_only else _with_short_cut(app, agent)
 

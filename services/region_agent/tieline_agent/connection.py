@@ -29,16 +29,13 @@ class Answer(NamedTuple):
     status: int
     body: bytes
 
-    @property
-    def ok(self) -> bool:
-        return 200 <= self.status < 300
-
 
 class Connection:
-    def __init__(self, url: str, context: ssl.SSLContext) -> None:
+    def __init__(self, url: str, context: ssl.SSLContext, proxy: str | None) -> None:
         self._url = url
         self._transport = httpx.HTTPTransport(
             verify=context,
+            proxy=proxy,
             limits=httpx.Limits(keepalive_expiry=60),
             trust_env=False,
         )
@@ -52,7 +49,7 @@ class Connection:
     def __exit__(self, *_: object) -> None:
         self._requests.put(None)
 
-    async def ask(self, method: str, path: str, headers: Mapping[str, str] = {}, body: bytes = b"") -> Answer:
+    async def ask(self, method: str, path: str, headers: Mapping[str, str], body: bytes = b"") -> Answer:
         url, answer = _parse_url(self._url + path), Future[Answer]()
         request = httpx.Request(method, url, headers=headers, content=body, extensions={"timeout": _TIMEOUT})
         self._requests.put((request, answer))

@@ -13,11 +13,7 @@ class Folder:
     def __init__(self, config_path: Path) -> None:
         self._stamp = _stamp([config_path])
         config = self.config = read_config(config_path)
-        self._files = [config_path, config.region_file, config.signing_key_file, config.operator_token_file]
-        self._files += [config.tls.certificate, config.tls.key] if config.tls else []
-        self._files += filter(
-            None, (config.viewer_token_file, *(n.certificate for n in config.neighbours.values()))
-        )
+        self._files = [config_path, *config.files]
         self._stamp += _stamp(self._files[1:])
         region = self.region = read_region(config.region_file)
         problems = []

@@ -41,14 +41,22 @@ log = logging.getLogger("tieline")
 
 
 class Node:
-    def __init__(self, region: Region, config: AgentConfig, store: Store, clock: Callable[[], float]) -> None:
+    def __init__(
+        self,
+        region: Region,
+        config: AgentConfig,
+        store: Store,
+        clock: Callable[[], float],
+        steady: Callable[[], float],
+    ) -> None:
+        """`clock` dates things. Durations are by `steady`, which nobody sets."""
         self.name = region.name
-        self.config, self.store, self.clock = config, store, clock
+        self.config, self.store, self.clock, self.steady = config, store, clock, steady
         self.fault: str | None = None  # why the store last failed, until it works again
         self.problems: dict[str, str] = {}  # why the latest request to a neighbour failed
         self.complaint: str | None = None  # of its folder
         self.strangers: dict[str, str] = {}  # why the latest message in a neighbour's name was turned away
-        self.waiting_since = clock()
+        self.waiting_since = steady()
         self._held: int | None = None  # the run whose machine the solver holds
         self._crashes = 0
         self._left: dict[str, str] = {}  # the neighbours that will send no more in this run, and why
@@ -60,6 +68,8 @@ class Node:
         store = self.store
         self._loaded = False
         self.run = store.latest_run() or Run(settings=self.config.settings)
+        # Only the date can tell how long the agent was down.
+        self._started = self.steady() - max(self.clock() - (self.run.started or 0), 0)
         self.ledger = Ledger(store, self.clock)
         self._use(Region.model_validate_json(store.get("run_grid")) if self.run.number else self.ledger.grid)
         self.mailbox, self.outbox = Mailbox(store), Outbox(store)
@@ -113,7 +123,7 @@ class Node:
             return []
         arrived = self.mailbox.of(self.run.number, self.run.round)
         awaited = self._neighbours
-        if self.run.phase is Phase.GREETING and self.clock() - self.waiting_since < _COURTESY_SECONDS:
+        if self.run.phase is Phase.GREETING and self.steady() - self.waiting_since < _COURTESY_SECONDS:
             awaited = [
                 n for n in self._contacts if n in awaited or not (n in self.problems or n in self._left)
             ]
@@ -126,7 +136,7 @@ class Node:
     @property
     def wall_seconds(self) -> float:
         run = self.run
-        return run.wall_seconds if self.at_rest or run.started is None else self.clock() - run.started
+        return run.wall_seconds if self.at_rest or run.started is None else self.steady() - self._started
 
     # The operator
 
@@ -345,7 +355,7 @@ class Node:
                 "stop" if outcome.verdict else "step", round=outcome.round, verdict=outcome.verdict
             )
         )
-        self.waiting_since = self.clock()
+        self.waiting_since = self.steady()
         for receiver, body in outcome.bodies.items():
             self._send(outcome.round, receiver, body, outcome.due[receiver])
         if outcome.verdict is None:
@@ -361,7 +371,7 @@ class Node:
     def check_deadline(self) -> None:
         """A neighbour that answers is probably waiting for a third region. It gets twice as long, so that
         the region next to the real cause is the one to name it."""
-        waited, limit = self.clock() - self.waiting_since, self.config.neighbour_timeout
+        waited, limit = self.steady() - self.waiting_since, self.config.neighbour_timeout
         missing = [name for name in self.missing if name in self._neighbours]
         late = [name for name in missing if waited > limit * (1 if name in self.problems else 2)]
         if late and self.run.phase is not Phase.BUILDING:
@@ -393,7 +403,7 @@ class Node:
         self.seconds, self.history, self.sent, self._left = [], [], {}, {}
         run = Run(phase=self.run.phase, settings=self.config.settings, warm=warm, terms=terms, **facts)
         self._save(run.after("begin", number=number, attempt=attempt, begun=self.clock()))
-        self._crashes, self.waiting_since = 0, self.clock()
+        self._crashes, self.waiting_since = 0, self.steady()
         log.info("run %d begins%s", number, "".join(f"; {note}" for note in run.notes))
         if obstacle:
             self._abort(Verdict("failed", obstacle))
@@ -412,6 +422,7 @@ class Node:
             else:
                 break
         if self.run.phase is Phase.GREETING and self.run.started is None and not self.missing:
+            self._started = self.steady() - self.seconds[0]
             self._save(self.run.model_copy(update={"started": self.clock() - self.seconds[0]}))
 
     def _end_if_hopeless(self, moved_on: Collection[str]) -> None:

@@ -7,14 +7,15 @@ import httpx
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from tieline._wire.body import media_type
+from tieline._wire.outbound import USER_AGENT
 from tieline._wire.sent import Heads
-from tieline._wire.signatures import sign
+from tieline._wire.signatures import HEADERS, sign
 
 
 def signed_post(key: Ed25519PrivateKey, sender: str, run: int, body: bytes) -> tuple[str, dict[str, str]]:
     """The path and the headers."""
     path = f"/v1/runs/{run}/messages"
-    return path, sign(key, sender, path, body, time.time()) | {"content-type": media_type(body)}
+    return path, sign(key, sender, path, body, time.time()) | {"content-type": media_type(body)} | USER_AGENT
 
 
 def head_of(url: str, sender: str, run: int, body: bytes) -> Heads:
@@ -30,5 +31,5 @@ def _head(url: str, sender: str, run: int, opening: bytes, digits: int) -> Heads
     return Heads(
         messages=1,
         bytes=len(b"POST %s HTTP/1.1\r\n\r\n" % request.url.raw_path) + sum(lines.values()),
-        signature_bytes=sum(lines[name] for name in headers if name != "content-type"),
+        signature_bytes=sum(lines[name] for name in HEADERS),
     )

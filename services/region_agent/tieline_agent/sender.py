@@ -10,7 +10,8 @@ from functools import partial
 from pydantic import ValidationError
 
 from tieline._core.wording import printable
-from tieline._wire.message import Refusal
+from tieline._wire.message import Health, Receipt, Refusal
+from tieline._wire.outbound import USER_AGENT
 from tieline._wire.signatures import new_card_advice
 from tieline_agent.connection import Connection, Unreachable
 from tieline_agent.folder import Folder
@@ -23,6 +24,7 @@ _PROBE_SECONDS = 1.0
 _CONNECTIONS = 3  # a round takes half a round trip or more, so two letters at most await their receipts
 # Any other refusal may be mended at the other end, as a wrong key or address can.
 FINAL_REFUSALS = (409, 413, 422)
+_FOREIGN = "it answers {}, but not as an agent does; is a proxy in the way?"
 log = logging.getLogger("tieline")
 
 
@@ -34,7 +36,8 @@ def pause_after(failures: int) -> float:
 class Sender:
     def __init__(self, name: str, folder: Folder, node: Node, changed: Callable[[], None]) -> None:
         self._name, self._node, self._key, self._changed = name, node, folder.key, changed
-        self._connect = partial(Connection, folder.config.neighbours[name].url, folder.contexts[name])
+        url, proxy = folder.config.neighbours[name].url, folder.config.proxy_to(name)
+        self._connect = partial(Connection, url, folder.contexts[name], proxy)
         self._wake, self._heard = asyncio.Event(), asyncio.Event()
         self._idle: list[Connection] = []
         self._flying: set[tuple[int, int]] = set()  # by run and round
@@ -89,24 +92,29 @@ class Sender:
 
     def _probe_due(self) -> bool:
         node = self._node
-        silent = node.clock() - max(node.waiting_since, self._probed)
+        silent = node.steady() - max(node.waiting_since, self._probed)
         return silent > min(_PROBE_SECONDS, node.config.neighbour_timeout / 4) and self._name in node.missing
 
     async def _probe(self, connection: Connection) -> str | None:
         try:
-            answer = await connection.ask("GET", "/healthz")
+            answer = await connection.ask("GET", "/healthz", USER_AGENT)
         except Unreachable as error:
             return self._unreachable(error)
         finally:
-            self._probed = self._node.clock()
-        return None if answer.ok else f"it answers {answer.status}"
+            self._probed = self._node.steady()
+        try:
+            Health.model_validate_json(answer.body, strict=True)
+        except ValidationError:
+            return _FOREIGN.format(answer.status)
+        return None
 
     async def _post(self, connection: Connection, letter: Letter) -> str | None:
         """Why the letter must be sent again, if it must."""
         path, headers = signed_post(self._key, self._node.name, letter.run, letter.body)
         try:
             answer = await connection.ask("POST", path, headers, letter.body)
-            if answer.ok:
+            if answer.status == 200:
+                Receipt.model_validate_json(answer.body, strict=True)
                 self._node.delivered(letter)
                 return None
             refusal = Refusal.model_validate_json(answer.body)
@@ -116,7 +124,7 @@ class Sender:
         except Unreachable as error:
             return self._unreachable(error)
         except ValidationError:
-            return f"it answers {answer.status}"
+            return _FOREIGN.format(answer.status)
         except StoreError as error:
             return str(error)
         self._changed()

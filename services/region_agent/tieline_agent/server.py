@@ -12,7 +12,7 @@ from typing import NamedTuple
 import uvicorn
 
 from tieline._site.config import Tls, load_certificate
-from tieline._wire.sockets import listen, without_delay
+from tieline._wire.sockets import bracketed, listen, without_delay
 from tieline_agent.agent import Agent
 from tieline_agent.app import make_app
 from tieline_agent.spawn import Worker
@@ -84,7 +84,7 @@ def serve(config_path: Path, worker: Worker, listen_fd: int | None) -> None:
     servers = listeners(agent, config_path, listen_fd)
     config, node = agent.config, agent.node
     scheme = "https" if config.tls else "http"
-    log.info("region %s listens on %s://%s:%d", node.name, scheme, config.host, config.port)
+    log.info("region %s listens on %s://%s:%d", node.name, scheme, bracketed(config.host), config.port)
     if node.active:
         log.info("run %d resumes after %d iterations", node.run.number, len(node.history))
     gc.freeze()  # keeps full collections, and so the longest answers, short

@@ -42,7 +42,9 @@ class Reporter:
         if run.phase is not Phase.ITERATING and node.missing:
             return "connecting"
         return (
-            "waiting" if node.missing and node.clock() - node.waiting_since > _PATIENCE_SECONDS else "running"
+            "waiting"
+            if node.missing and node.steady() - node.waiting_since > _PATIENCE_SECONDS
+            else "running"
         )
 
     def status(self) -> AgentStatus:

@@ -129,7 +129,9 @@ class Store:
 
     def put(self, key: str, value: bytes | str | int | None) -> None:
         self._execute(
-            "INSERT INTO meta VALUES (?, ?) ON CONFLICT DO UPDATE SET value = excluded.value", key, value
+            "INSERT INTO meta VALUES (?, ?) ON CONFLICT (key) DO UPDATE SET value = excluded.value",
+            key,
+            value,
         )
 
     def letters(self, box: str) -> list[Letter]:

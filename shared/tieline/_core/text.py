@@ -3,6 +3,7 @@
 import codecs
 import json
 import re
+import zlib
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -105,6 +106,19 @@ def _code_page(data: bytes) -> str:
     return max(CODE_PAGES[:-1], key=ordinary)
 
 
+def _unzipped(data: bytes, path: Path) -> bytes:
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    try:
+        stream = zlib.decompressobj(wbits=31)
+        data = stream.decompress(data, MAX_FILE_BYTES)
+    except zlib.error as error:
+        raise InputError(f"{path}: is damaged gzip: {error}") from None
+    if not stream.eof:
+        raise InputError(f"{path}: is gzip that is cut short, or holds more than {MAX_FILE_BYTES >> 20} MiB")
+    return data
+
+
 def read_json(path: Path) -> Any:
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         found: dict[str, Any] = {}
@@ -115,7 +129,7 @@ def read_json(path: Path) -> Any:
         return found
 
     try:
-        return json.loads(decode(read_bytes(path), path)[0], object_pairs_hook=unique)
+        return json.loads(decode(_unzipped(read_bytes(path), path), path)[0], object_pairs_hook=unique)
     except json.JSONDecodeError as error:
         raise InputError(f"{path}:{error.lineno}: is not JSON at column {error.colno}: {error.msg}") from None
     except RecursionError:

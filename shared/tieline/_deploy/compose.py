@@ -10,6 +10,7 @@ import yaml
 
 from tieline._deploy.image import CONTEXT_FOLDER, USER_ID, default_image
 from tieline._deploy.plan import MONITOR, Place, Plan
+from tieline._wire.sockets import EVERY_ADDRESS, LOOPBACK, bracketed
 
 COMPOSE_FILE = "docker-compose.yml"
 SITE = "/site"
@@ -17,6 +18,10 @@ AGENT_COMMAND = ("tieline-agent", "--config", f"{SITE}/agent.toml")
 MONITOR_COMMAND = ("tieline-monitor", "--config", f"{SITE}/monitor.toml", "--host", "0.0.0.0")
 # Docker's default address pools hold about 30 networks, for all projects together.
 _MOST_POOLED_NETWORKS = 16
+UNBOUND = (
+    "Docker binds to no host name, so the Compose file publishes the port on every address of its machine, "
+    "and past ufw. To narrow that, put an IP address before the port in its `ports`"
+)
 Spec = dict[str, Any]
 
 
@@ -42,6 +47,13 @@ def hand_over(folder: Path, names: Collection[str] | None = None) -> None:
             os.chown(path, *_owner())
 
 
+def _facing(place: Place) -> list[str]:
+    """The address given, and loopback for the centre's own commands."""
+    if place.bind is None or place.bind in EVERY_ADDRESS:
+        return [""]
+    return [f"{bracketed(address)}:" for address in dict.fromkeys((place.bind, LOOPBACK))]
+
+
 class Composer:
     """With no `image`, the whole simulation builds its own."""
 
@@ -53,7 +65,7 @@ class Composer:
         plan = self._plan
         specs = {f"{MONITOR}/{COMPOSE_FILE}": {"services": {MONITOR: self._monitor(".")}}}
         for place in plan.places.values():
-            facing = "" if plan.layout == "hosts" else "${TIELINE_BIND:-127.0.0.1}:"
+            facing = _facing(place) if plan.layout == "hosts" else ["${TIELINE_BIND:-127.0.0.1}:"]
             specs[f"{place.folder}/{COMPOSE_FILE}"] = {
                 "services": {place.service: self._agent(place, ".", facing)}
             }
@@ -63,7 +75,7 @@ class Composer:
 
     def alone(self, place: Place) -> str:
         """For a centre's own host. Without an image, it builds one."""
-        agent = self._agent(place, ".", "")
+        agent = self._agent(place, ".", _facing(place))
         if not self._image:
             agent["build"] = {"context": f"./{CONTEXT_FOLDER}", "args": ["BASE_IMAGE"]}
         return yaml_text({"services": {place.service: agent}})
@@ -80,7 +92,7 @@ class Composer:
             pairs = [sorted((numbers[name], numbers[other])) for other in place.region.neighbours]
             links = {f"link-{low}-{high}": {"internal": True} for low, high in pairs}
             networks |= links
-            agent = self._agent(place, f"./{place.folder}", "127.0.0.1:")
+            agent = self._agent(place, f"./{place.folder}", ["127.0.0.1:"])
             services[place.service] = agent | {"networks": [f"watch-{numbers[name]}", *links]}
         if len(networks) > _MOST_POOLED_NETWORKS:
             block = 200 + hashlib.sha256(salt.encode()).digest()[0] % 40
@@ -88,14 +100,14 @@ class Composer:
                 network["ipam"] = {"config": [{"subnet": f"10.{block}.{k // 32}.{k % 32 * 8}/29"}]}
         return {"services": services, "networks": networks}
 
-    def _agent(self, place: Place, folder: str, facing: str) -> Spec:
+    def _agent(self, place: Place, folder: str, facing: list[str]) -> Spec:
         ports = [f"127.0.0.1:{place.status_port}:{place.status_port}"] if place.status_port else []
         return self._service("https", place.port) | {
             "command": list(AGENT_COMMAND),
             # Compose would take a lone $ for a variable.
             "labels": {"tieline.region": place.name.replace("$", "$$")},
             "volumes": [f"{folder}:{SITE}:z"],
-            "ports": [*ports, f"{facing}{place.port}:{place.port}"],
+            "ports": [*ports, *(f"{address}{place.port}:{place.port}" for address in facing)],
         }
 
     def _monitor(self, folder: str) -> Spec:

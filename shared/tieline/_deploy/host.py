@@ -8,7 +8,7 @@ from tieline._core.errors import InputError
 from tieline._core.wording import listed
 from tieline._deploy.compose import COMPOSE_FILE, Composer, hand_over
 from tieline._deploy.image import CONTEXT_FOLDER, write_context
-from tieline._deploy.plan import Place, Plan, host_and_port, service_names
+from tieline._deploy.plan import Place, Plan, host_and_port, is_ip_address, service_names
 from tieline._methods.settings import Settings
 from tieline._site.card import Card
 from tieline._site.data import SiteData
@@ -26,13 +26,16 @@ def init_site(
     settings: Settings,
     address: str | None,
     port: int | None,
+    bind: str | None,
     image: str | None,
     options: Mapping[str, bool],
-) -> Card:
+) -> tuple[Card, Place]:
     """With an `address` it has TLS and a Compose file. Without, it is on loopback at `port`."""
     region = data.region()
     host, port = host_and_port(address, port or _PORT) if address else ("127.0.0.1", port or _PORT)
-    place = Place(region, ".", service_names([data.name])[data.name], host, port, None, bool(address))
+    place = Place(region, ".", service_names([data.name])[data.name], host, port, None, bool(address), bind)
+    if bind is not None and not (address and is_ip_address(bind)):
+        raise InputError(f"--bind {bind}: needs --address, and must be an IP address of this machine")
     before = set(os.listdir(folder)) if folder.is_dir() else set()
     if address and (there := sorted(before & {COMPOSE_FILE, CONTEXT_FOLDER})):
         raise InputError(f"--out {folder}: already holds {listed(there)}")
@@ -44,4 +47,4 @@ def init_site(
         if not image:
             write_context(folder / CONTEXT_FOLDER)
         hand_over(folder, set(os.listdir(folder)) - before - {CONTEXT_FOLDER})
-    return card
+    return card, place

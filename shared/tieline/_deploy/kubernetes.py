@@ -1,6 +1,8 @@
 """Kubernetes manifests: a Secret, Service, StatefulSet and NetworkPolicy for each region and the monitor."""
 
 import base64
+import gzip
+import hashlib
 import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -13,25 +15,31 @@ from tieline._deploy.image import USER_ID
 from tieline._deploy.plan import MONITOR, Plan
 from tieline._formats.region_file import region_text
 from tieline._site.card import CARD_FILE
-from tieline._site.config import CONFIG_FILE
+from tieline._site.config import CONFIG_FILE, AgentConfig
 from tieline._site.data import ARCHIVE, DATA_FILE
 
 KUBERNETES_FOLDER = "kubernetes"
 _STORE = "/store"
 # A Secret holds 1 MiB. Keys and neighbours' certificates need a little of it.
 _LARGEST_REGION = 2**20 - 2**15
+# Plain `kubectl apply` copies each object, with its data in base64, into an annotation of 256 KiB at most.
+_LARGEST_PLAIN = 2**17
 _DNS = {
     "to": [{"namespaceSelector": {"matchLabels": {"kubernetes.io/metadata.name": "kube-system"}}}],
     "ports": [{"protocol": "UDP", "port": 53}, {"protocol": "TCP", "port": 53}],
 }
 
 
+def _packed(grid: bytes) -> bytes:
+    return gzip.compress(grid, mtime=0) if len(grid) > _LARGEST_PLAIN else grid
+
+
 def check_sizes(plan: Plan) -> None:
     for name, place in plan.places.items():
-        if (size := len(region_text(place.region).encode())) > _LARGEST_REGION:
+        if (size := len(_packed(region_text(place.region).encode()))) > _LARGEST_REGION:
             raise InputError(
-                f"--kubernetes: the grid of region {name} takes {size:,} bytes, and a Secret holds 1 MiB; "
-                "use more regions"
+                f"--kubernetes: the grid of region {name} takes {size:,} bytes in gzip, "
+                "and a Secret holds 1 MiB; use more regions"
             )
 
 
@@ -44,6 +52,11 @@ def manifests(plan: Plan, out: Path, image: str) -> dict[str, str]:
         files = _files(out / place.folder)
         config = tomllib.loads(files[CONFIG_FILE].decode()) | {"store": f"{_STORE}/agent.sqlite"}
         del config["status_port"]
+        plain = str(AgentConfig().region_file)
+        if (grid := _packed(files[plain])) != files[plain]:
+            del files[plain]
+            config["region_file"] = f"{plain}.gz"
+            files[config["region_file"]] = grid
         files[CONFIG_FILE] = tomli_w.dumps(config).encode()
         peers = {plan.places[name].service: plan.places[name].port for name in place.region.neighbours}
         documents[place.service] = [
@@ -101,16 +114,18 @@ def _workload(name: str, port: int, files: Mapping[str, bytes], image: str) -> l
             {"name": "tmp", "emptyDir": {}},
         ],
     }
+    data = {keys[file]: base64.b64encode(content).decode() for file, content in files.items()}
+    # A changed Secret alone restarts no pod.
+    changes = {"tieline/secret-sha256": hashlib.sha256(repr(data).encode()).hexdigest()}
     stateful: Spec = {
         "serviceName": name,
         "replicas": 1,
         "selector": {"matchLabels": _labels(name)},
-        "template": {"metadata": {"labels": _labels(name)}, "spec": pod},
+        "template": {"metadata": {"labels": _labels(name), "annotations": changes}, "spec": pod},
     }
     if agent:
         claim = {"accessModes": ["ReadWriteOnce"], "resources": {"requests": {"storage": "1Gi"}}}
         stateful["volumeClaimTemplates"] = [{"metadata": {"name": "store"}, "spec": claim}]
-    data = {keys[file]: base64.b64encode(content).decode() for file, content in files.items()}
     return [
         _object("v1", "Secret", name, data=data),
         _object("v1", "Service", name, spec={"selector": _labels(name), "ports": [{"port": port}]}),

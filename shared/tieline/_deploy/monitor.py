@@ -5,16 +5,26 @@ from pathlib import Path
 from typing import Any
 
 import tomli_w
+from pydantic import BaseModel
 
 from tieline._deploy.plan import service_names
 from tieline._site.card import Card
 from tieline._site.files import replace_files
+from tieline._wire.config import read_toml
 
 MONITOR_FILE = "monitor.toml"
 
 
+class _Any(BaseModel, extra="allow"):
+    pass
+
+
 def write_monitor(folder: Path, cards: Iterable[Card], title: str, port: int, token: str | None) -> None:
+    """Other settings of an earlier file, such as its proxy, stay."""
     config: dict[str, Any] = {"format_version": 1, "title": title, "port": port}
+    if (folder / MONITOR_FILE).exists():
+        earlier = read_toml(folder / MONITOR_FILE, _Any).model_dump(exclude={"viewer_token_file", "regions"})
+        config = earlier | config
     files = {}
     if token:
         config["viewer_token_file"] = "viewer.token"

@@ -1,6 +1,7 @@
 """Where each region of a deployment runs, and under which names and ports."""
 
 import hashlib
+import ipaddress
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -12,6 +13,7 @@ from tieline._core.errors import InputError
 from tieline._core.wording import listed
 from tieline._grid.region import Region
 from tieline._site.files import folder_names
+from tieline._wire.sockets import LOOPBACK, bracketed
 
 MONITOR = "monitor"
 # Processes on loopback, containers on one host, or a host each.
@@ -27,6 +29,7 @@ class Place:
     port: int
     status_port: int | None
     tls: bool
+    own_address: str | None = None  # of its machine, where `host` is a name or is translated
 
     @property
     def name(self) -> str:
@@ -38,8 +41,13 @@ class Place:
 
     @property
     def url(self) -> str:
-        host = f"[{self.host}]" if ":" in self.host else self.host
-        return f"{'https' if self.tls else 'http'}://{host}:{self.port}"
+        return f"{'https' if self.tls else 'http'}://{bracketed(self.host)}:{self.port}"
+
+    @property
+    def bind(self) -> str | None:
+        """Where Docker publishes its port. It takes no host name."""
+        address = self.own_address or self.host
+        return address if is_ip_address(address) else LOOPBACK if address == "localhost" else None
 
 
 @dataclass(frozen=True)
@@ -70,7 +78,7 @@ def make_plan(regions: Sequence[Region], base_port: int, local: bool, addresses:
     folders, services, places = folder_names(names), service_names(names), {}
     for k, region in enumerate(regions, 1):
         name = region.name
-        host, port = "127.0.0.1" if local else services[name], base_port + gap + k
+        host, port = LOOPBACK if local else services[name], base_port + gap + k
         if addresses:
             host, port = host_and_port(addresses[name], port, f"{name}=")
         status_port = base_port + k if layout == "containers" else None
@@ -89,6 +97,14 @@ def service_names(names: Sequence[str]) -> dict[str, str]:
         else f"region-{stem}--{hashlib.sha256(name.encode()).hexdigest()[:8]}"
         for name, stem in stems.items()
     }
+
+
+def is_ip_address(text: str) -> bool:
+    try:
+        ipaddress.ip_address(text)
+    except ValueError:
+        return False
+    return "%" not in text
 
 
 def host_and_port(address: str, default_port: int, prefix: str = "") -> tuple[str, int]:

@@ -3,6 +3,7 @@
 import shlex
 import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 
 import httpx
@@ -57,7 +58,8 @@ def start_run(centre: Centre, request: RunRequest, tell: Tell) -> int:
         _status(centre, _STARTING_SECONDS)
         response = _ask(centre, "POST", "/v1/runs", request.model_dump_json(exclude_defaults=True))
         if response.is_success:
-            return RunStarted.model_validate_json(response.content).run
+            with suppress(ValidationError):
+                return RunStarted.model_validate_json(response.content).run
         detail = _detail(response)
         if response.status_code == 422:
             raise InputError(f"region {centre.region.name}: {detail}")

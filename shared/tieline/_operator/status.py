@@ -10,6 +10,7 @@ from tieline._core.errors import InputError
 from tieline._operator.centre import Centre, Unreachable, open_deployment
 from tieline._wire.config import Url
 from tieline._wire.keys import read_token
+from tieline._wire.outbound import USER_AGENT, check_proxy
 from tieline._wire.overview import Overview, overview_of
 from tieline._wire.status import AgentStatus
 from tieline._wire.tls import client_context
@@ -31,15 +32,23 @@ def status_of_folder(folder: Path) -> Overview:
     return overview_of(names, statuses, problems, manifest.case if manifest else "")
 
 
-def status_of_url(url: str, certificate: Path | None, token_file: Path | None) -> Overview:
+def status_of_url(
+    url: str, certificate: Path | None, token_file: Path | None, proxy: str | None = None
+) -> Overview:
     try:
         base = TypeAdapter(Url).validate_python(url).removesuffix("/v1/status")
     except ValidationError:
         raise InputError(f"{url}: must look like http://host:port") from None
-    headers = {"authorization": f"Bearer {read_token(token_file)}"} if token_file else {}
+    try:
+        proxy = proxy and check_proxy(proxy)
+    except ValueError as error:
+        raise InputError(f"--proxy: {error}") from None
+    headers = USER_AGENT | ({"authorization": f"Bearer {read_token(token_file)}"} if token_file else {})
     verify = client_context(base, certificate)
     try:
-        response = httpx.get(f"{base}/v1/status", headers=headers, verify=verify, timeout=10, trust_env=False)
+        response = httpx.get(
+            f"{base}/v1/status", headers=headers, verify=verify, proxy=proxy, timeout=10, trust_env=False
+        )
     except (httpx.InvalidURL, UnicodeError):
         raise InputError(f"{url}: must look like http://host:port") from None
     except httpx.HTTPError as error:

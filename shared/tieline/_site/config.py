@@ -10,6 +10,7 @@ from tieline._core.errors import InputError
 from tieline._methods.settings import Settings
 from tieline._wire.config import File, Port, Section, Url, read_toml
 from tieline._wire.keys import parse_public_key, read_secret
+from tieline._wire.outbound import Outbound
 
 CONFIG_FILE = "agent.toml"
 
@@ -39,7 +40,7 @@ class Tls(Section):
     key: File = Path("tls.key")
 
 
-class AgentConfig(Section):
+class AgentConfig(Outbound):
     """Each key is described in docs/agent.md."""
 
     format_version: Literal[1] = 1
@@ -62,6 +63,13 @@ class AgentConfig(Section):
     tls: Tls | None = None
     settings: Settings = Settings()
     neighbours: dict[str, Neighbour] = {}
+
+    @property
+    def files(self) -> list[Path]:
+        """All that it names, but the store."""
+        own = self.region_file, self.signing_key_file, self.operator_token_file, self.viewer_token_file
+        tls = (self.tls.certificate, self.tls.key) if self.tls else ()
+        return [file for file in (*own, *tls, *(n.certificate for n in self.neighbours.values())) if file]
 
 
 def read_config(path: Path) -> AgentConfig:

@@ -85,6 +85,13 @@ def query_runs(store: sqlite3.Connection, latest: int = -1) -> Runs:
     )
 
 
+def copy_store(path: Path, target: Path) -> None:
+    """As of one commit, and in one file: the latest commits of the original are in its `-wal` file."""
+    with _opened(path) as store, closing(sqlite3.connect(target)) as copy:
+        store.backup(copy)
+        copy.execute("PRAGMA journal_mode = DELETE")
+
+
 def read_runs(path: Path) -> Runs:
     with _opened(path) as store:
         return query_runs(store)

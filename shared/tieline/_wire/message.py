@@ -54,6 +54,12 @@ class Receipt(BaseModel):
     duplicate: bool = Field(description="It had arrived before, and has changed nothing")
 
 
+class Health(BaseModel):
+    """What `GET /healthz` gives."""
+
+    status: Literal["ok"]
+
+
 class Over(BaseModel):
     """The run that a message belongs to has ended at the receiver."""
 

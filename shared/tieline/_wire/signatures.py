@@ -17,7 +17,10 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey,
 MAX_AGE_SECONDS = 900
 _COVERED = '("@method" "@path" "content-digest")'
 _PARAMETER = re.compile(r';([a-z]+)=(?:(\d{1,15})|"([ !#-\[\]-~]*)")')
-_INPUT = re.compile(rf"([a-z][a-z0-9_.*-]*)=({re.escape(_COVERED)}(?:{_PARAMETER.pattern})+)", re.ASCII)
+_INPUT = re.compile(rf"{re.escape(_COVERED)}(?:{_PARAMETER.pattern})+", re.ASCII)
+_MEMBER = re.compile(r'(?:[^,"]|"(?:[^"\\]|\\.)*+"?)++')  # of a dictionary: up to a comma outside a string
+_LABEL = "tieline"
+HEADERS = ("signature", "signature-input", "content-digest")
 
 
 class SignatureError(Exception):
@@ -51,24 +54,30 @@ def sign(key: Ed25519PrivateKey, sender: str, path: str, body: bytes, now: float
     signature = base64.b64encode(key.sign(_signature_base(path, digest, parameters))).decode()
     return {
         "content-digest": digest,
-        "signature-input": f"tieline={parameters}",
-        "signature": f"tieline=:{signature}:",
+        "signature-input": f"{_LABEL}={parameters}",
+        "signature": f"{_LABEL}=:{signature}:",
     }
+
+
+def _members(header: str) -> dict[str, str]:
+    """By label. A proxy may have added a signature of its own."""
+    parts = (member.strip(" \t").partition("=") for member in _MEMBER.findall(header))
+    return {label: value for label, _, value in parts}
 
 
 def signer_of(keys: Mapping[str, Ed25519PublicKey], path: str, headers: Mapping[str, str], now: float) -> str:
     """The neighbour who signed these headers. The caller then compares the digest with the body's."""
-    if not all(name in headers for name in ("signature", "signature-input", "content-digest")):
+    if not all(name in headers for name in HEADERS):
         raise SignatureError("the message is not signed: it needs Signature, Signature-Input, Content-Digest")
-    found = _INPUT.fullmatch(headers["signature-input"])
-    if not found:
-        raise SignatureError(f"Signature-Input must be one signature that covers {_COVERED}")
-    label, parameters = found[1], found[2]
+    inputs = _members(headers["signature-input"])
+    label = next(iter(inputs)) if len(inputs) == 1 else _LABEL
+    if not _INPUT.fullmatch(parameters := inputs.get(label, "")):
+        raise SignatureError(f"Signature-Input needs a signature, labelled {_LABEL}, that covers {_COVERED}")
     given = {name: int(number) if number else text for name, number, text in _PARAMETER.findall(parameters)}
     signer = unquote(str(given.get("keyid")))
     if "keyid" not in given or signer not in keys or given.get("alg", "ed25519") != "ed25519":
         raise SignatureError("the signature is not by a neighbour's Ed25519 key")
-    encoded = headers["signature"].removeprefix(f"{label}=:").removesuffix(":")
+    encoded = _members(headers["signature"]).get(label, "").removeprefix(":").removesuffix(":")
     try:
         base = _signature_base(path, headers["content-digest"], parameters)
         keys[signer].verify(base64.b64decode(encoded, validate=True), base)

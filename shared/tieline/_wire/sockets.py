@@ -5,6 +5,14 @@ from pathlib import Path
 
 from tieline._core.errors import InputError
 
+LOOPBACK = "127.0.0.1"
+EVERY_ADDRESS = ("", "0.0.0.0", "::")
+
+
+def bracketed(host: str) -> str:
+    """As it stands before a port."""
+    return f"[{host}]" if ":" in host else host
+
 
 def listen(config_path: Path, host: str, port: int) -> socket.socket:
     try:

@@ -2,6 +2,7 @@
 
 import datetime
 import ipaddress
+import re
 import secrets
 import ssl
 from collections.abc import Iterable
@@ -11,11 +12,12 @@ from tieline._core.errors import InputError
 from tieline._wire.keys import pem_of
 
 _VALID_DAYS = 3650
+_PEM = re.compile(r"-----BEGIN CERTIFICATE-----.+?-----END CERTIFICATE-----", re.DOTALL)
 
 
 def make_certificate(hosts: Iterable[str]) -> tuple[bytes, bytes]:
     """A key and its certificate. The host names, and loopback's, are in it for `curl --cacert`."""
-    from cryptography import x509  # slow to import, and an agent never needs it
+    from cryptography import x509  # slow to import, and an agent seldom needs it
     from cryptography.hazmat.primitives import hashes, serialization
     from cryptography.hazmat.primitives.asymmetric import ec
 
@@ -48,14 +50,48 @@ def client_context(url: str, certificate: Path | None) -> ssl.SSLContext:
     """Trusts that certificate alone, at any address. With none, the system's authorities and the name."""
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     if certificate:
-        context.check_hostname = False
-        context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
         try:
-            context.load_verify_locations(certificate)
-        except ssl.SSLError:
+            _pin(context, _leaves(certificate.read_bytes().decode(errors="replace")))
+        except (ssl.SSLError, ValueError):
             raise InputError(f"{certificate}: is not a certificate in PEM") from None
         except OSError as error:
             raise InputError(f"{certificate}: cannot be read: {error.strerror}") from None
     elif url.lower().startswith("https:"):
         context.load_default_certs()
     return context
+
+
+def _leaves(text: str) -> list[bytes]:
+    """In DER, without the authorities of a chain, whatever its order."""
+    found = list(dict.fromkeys(map(ssl.PEM_cert_to_DER_cert, _PEM.findall(text))))
+    if len(found) < 2:
+        return found
+    from cryptography import x509
+
+    chain = [x509.load_der_x509_certificate(one) for one in found]
+    issuers = {one.issuer for one in chain if one.issuer != one.subject}
+    return [der for der, one in zip(found, chain, strict=True) if one.subject not in issuers]
+
+
+def _pin(context: ssl.SSLContext, leaves: list[bytes]) -> None:
+    """OpenSSL would also accept whatever a pinned certificate has signed, so the peer's is compared too."""
+
+    def check(peer: ssl.SSLSocket | ssl.SSLObject) -> None:
+        if peer.getpeercert(binary_form=True) not in leaves:
+            cause = "[SSL: CERTIFICATE_VERIFY_FAILED] the certificate is not the pinned one"
+            raise ssl.SSLCertVerificationError(ssl.SSL_ERROR_SSL, cause)
+
+    class Socket(ssl.SSLSocket):
+        def do_handshake(self, block: bool = False) -> None:
+            super().do_handshake(block)
+            check(self)
+
+    class Object(ssl.SSLObject):
+        def do_handshake(self) -> None:
+            super().do_handshake()
+            check(self)
+
+    context.check_hostname = False
+    context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
+    context.load_verify_locations(cadata=b"".join(leaves))
+    context.sslsocket_class, context.sslobject_class = Socket, Object

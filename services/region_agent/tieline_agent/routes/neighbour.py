@@ -5,8 +5,16 @@ import time
 
 from fastapi import APIRouter, Request, Response
 
+from tieline._wire.body import BINARY
 from tieline._wire.message import Message, Receipt
-from tieline._wire.signatures import SignatureError, WrongKey, content_digest, new_card_advice, signer_of
+from tieline._wire.signatures import (
+    HEADERS,
+    SignatureError,
+    WrongKey,
+    content_digest,
+    new_card_advice,
+    signer_of,
+)
 from tieline_agent.admission import Refused, read_message
 from tieline_agent.agent import Agent
 from tieline_agent.routes.common import RunNumber, answer, json_body, read_body, refusals
@@ -18,12 +26,20 @@ _EXAMPLE = {
     "receiver": "1",
     "link": {"boundary": [1.02, 0.99, 0.0, -0.1]},
 }
+_BINARY_SCHEMA = {
+    "type": "string",
+    "format": "binary",
+    "description": "Protocol 2: the MessagePack array `[run, round, sender, receiver, fields]`. "
+    "`fields` is the rest of the JSON form. A vector is an extension value of little-endian floats, "
+    "and its type is their size: 4 or 8.",
+}
 
 
 async def deliver(agent: Agent, run: int, request: Request) -> Response:
     agent.refresh()
+    headers = {name: ", ".join(lines) for name in HEADERS if (lines := request.headers.getlist(name))}
     try:
-        signer = signer_of(agent.folder.public_keys, f"/v1/runs/{run}/messages", request.headers, time.time())
+        signer = signer_of(agent.folder.public_keys, f"/v1/runs/{run}/messages", headers, time.time())
     except WrongKey as error:
         cause = f"{error}. {new_card_advice(error.signer, agent.node.name)}"
         if agent.node.strangers.get(error.signer) != cause:
@@ -33,7 +49,7 @@ async def deliver(agent: Agent, run: int, request: Request) -> Response:
     except SignatureError as error:
         raise Refused(401, str(error)) from None
     body = await read_body(request, agent.config.max_body_bytes)
-    if content_digest(body) != request.headers["content-digest"]:
+    if content_digest(body) != headers["content-digest"]:
         raise Refused(401, "the body does not match its signed Content-Digest")
     new = agent.node.receive(read_message(body, signer=signer, receiver=agent.node.name, run=run), body)
     agent.node.strangers.pop(signer, None)
@@ -45,16 +61,17 @@ async def deliver(agent: Agent, run: int, request: Request) -> Response:
 
 
 def neighbour_routes(agent: Agent) -> APIRouter:
-    router = APIRouter(tags=["neighbour"])
+    router, body = APIRouter(tags=["neighbour"]), json_body(Message, _EXAMPLE)
+    body["requestBody"]["content"][BINARY] = {"schema": _BINARY_SCHEMA}
 
     @router.post(
         "/v1/runs/{run}/messages",
         response_model=Receipt,
         responses=refusals(401, 403, 409, 413, 422, 503),
-        openapi_extra=json_body(Message, _EXAMPLE) | {"security": [{"signature": []}]},
+        openapi_extra=body | {"security": [{"signature": []}]},
     )
     async def deliver_message(run: RunNumber, request: Request) -> Response:
-        """A neighbour's boundary values and gathers for one round, or its word that the run is cut short.
+        """A neighbour's boundary values and totals for one round, or its word that the run is cut short.
 
         The message is saved before it is acknowledged, and a duplicate changes nothing. The first message
         of a later run makes this region join that run.

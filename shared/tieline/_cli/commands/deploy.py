@@ -55,6 +55,8 @@ def deploy(
     volumes: Annotated[bool, typer.Option("--volumes", hidden=True)] = False,
 ) -> None:
     """Write a folder for each region's agent and one for the monitor, with the files that run them."""
+    from tieline._core.wording import listed, printable
+    from tieline._deploy.compose import UNBOUND
     from tieline._deploy.deploy import Extras, centres_of, write_deployment
     from tieline._deploy.plan import make_plan
     from tieline._formats.load import load_case
@@ -78,6 +80,8 @@ def deploy(
     written = write_deployment(grid, centres, plan, settings, extras, out, force=force)
     for note in grid.notes:
         print(f"note: {note}", file=sys.stderr)
+    if plan.layout == "hosts" and (named := [name for name, place in plan.places.items() if not place.bind]):
+        print(printable(f"note: region {listed(named)}: {UNBOUND}"), file=sys.stderr)
     did = f"Wrote {out}" if written else f"Kept {out}, with its keys and runs"
     print(f"{did}: {grid.name} in {len(parts)} regions, by {settings.method}.")
     _print_places(plan)
@@ -117,7 +121,7 @@ def _commands(plan: "Plan", out: Path, kubernetes: bool) -> list[str]:
         return shlex.quote(f"./{text}" if text.startswith("-") else text)
 
     if kubernetes:
-        return [f"kubectl apply -f {path('kubernetes')}"]
+        return [f"kubectl apply --server-side --force-conflicts -f {path('kubernetes')}"]
     if plan.layout == "containers":
         return [f"cd {path()} && docker compose up"]
     end = " &" if plan.layout == "local" else "  # on its own host; or `docker compose up` in its folder"

@@ -21,6 +21,9 @@ def status(
     token_file: Annotated[
         Path | None, typer.Option(metavar="FILE", help="For a URL: its viewer token.")
     ] = None,
+    proxy: Annotated[
+        str | None, typer.Option(metavar="URL", help="For a URL: the HTTP proxy to use.")
+    ] = None,
 ) -> None:
     """Show the state of a deployment and of each region."""
     from tieline._cli.tables import print_table
@@ -30,7 +33,7 @@ def status(
 
     try:
         now = (
-            status_of_url(target, certificate, token_file)
+            status_of_url(target, certificate, token_file, proxy)
             if "://" in target
             else status_of_folder(Path(target))
         )

@@ -32,6 +32,12 @@ def init(
         str | None,
         typer.Option(metavar="HOST[:PORT]", help="Where neighbours reach it, by TLS; port 8443 by default."),
     ] = None,
+    bind: Annotated[
+        str | None,
+        typer.Option(
+            metavar="IP", help="Where Compose publishes the port, if HOST is a name or is behind NAT."
+        ),
+    ] = None,
     local: Annotated[
         bool, typer.Option("--local", help="On loopback, over plain HTTP; needs --port.")
     ] = False,
@@ -49,6 +55,7 @@ def init(
 ) -> None:
     """Make a centre's folder, its keys, and the card for its neighbours."""
     from tieline._cli.sites import print_centre, print_fingerprints, print_notes
+    from tieline._deploy.compose import UNBOUND
     from tieline._deploy.host import init_site
     from tieline._formats.load import load_part
     from tieline._formats.ties.reader import read_ties
@@ -67,16 +74,17 @@ def init(
         raise InputError(
             f"{ties}: has no tie of region {name!r}; its regions are {listed(data.regions) or 'none'}"
         )
-    card = init_site(
+    card, place = init_site(
         out,
         data,
         settings,
         address,
         port,
+        bind,
         image,
         {"publish_cost": publish_cost, "publish_flows": publish_flows},
     )
-    print_notes([*grid.notes, *table.notes])
+    print_notes([*grid.notes, *table.notes, *[f"{UNBOUND}, as --bind does"] * (not place.bind)])
     print_centre(data.region(), read_config(out / CONFIG_FILE))
     print_fingerprints([(card.name, card.fingerprint, card.url)])
     print("\n" + printable(f"Send {out / 'card.json'} to your neighbours. Start the agent with:"))
