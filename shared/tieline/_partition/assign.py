@@ -13,7 +13,7 @@ from tieline._formats.locate import locate
 from tieline._formats.matpower import case as c
 from tieline._formats.matpower.case import Case, in_service
 from tieline._formats.partition_file import read_partition
-from tieline._partition.metis import split
+from tieline._partition.split import split
 
 Regions = str | int | os.PathLike[str] | Mapping[int, str]
 

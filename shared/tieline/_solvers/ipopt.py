@@ -4,11 +4,15 @@ from collections.abc import Callable
 from enum import IntEnum
 from typing import NamedTuple
 
-import cyipopt
-import numpy as np
-
-from tieline._core.arrays import Floats, Indices
+from tieline._core.arrays import Floats
 from tieline._solvers.objective import Objective
+
+try:
+    from tieline._solvers.by_cyipopt import Ipopt
+except ModuleNotFoundError as error:
+    if error.name != "cyipopt":
+        raise
+    from tieline._solvers.by_casadi import Ipopt  # type: ignore[assignment]
 
 
 class Outcome(IntEnum):
@@ -56,52 +60,11 @@ class Answer(NamedTuple):
 
 class Solver:
     def __init__(self, objective: Objective, **options: str | int | float) -> None:
-        self._objective = objective
-        self.program = program = objective.program
+        self.program = objective.program
         # Called with the step and its primal and dual infeasibility; False stops the solve.
         self.watch: Callable[[int, float, float], bool] | None = None
-        constraints = program.constraints
-        self._problem = cyipopt.Problem(
-            len(program.x_start),
-            constraints.count,
-            self,
-            program.x_low,
-            program.x_high,
-            program.g_low,
-            program.g_high,
-        )
-        for name, value in (_OPTIONS | options).items():
-            self._problem.add_option(name, value)
+        self._ipopt = Ipopt(objective, _OPTIONS | options)
 
     def solve(self) -> Answer:
-        x, info = self._problem.solve(self.program.x_start)
-        multipliers = np.r_[info["mult_x_U"] - info["mult_x_L"], info["mult_g"]]
-        return Answer(
-            x, multipliers, _OUTCOMES.get(info["status"], Outcome.FAILED), info["status_msg"].decode()
-        )
-
-    # The rest are cyipopt's callbacks.
-
-    def objective(self, x: Floats) -> float:
-        return self._objective.value(x)
-
-    def gradient(self, x: Floats) -> Floats:
-        return self._objective.gradient(x)
-
-    def constraints(self, x: Floats) -> Floats:
-        return self.program.constraints.values(x)
-
-    def jacobianstructure(self) -> tuple[Indices, Indices]:
-        return self.program.constraints.jacobian_rows, self.program.constraints.jacobian_columns
-
-    def jacobian(self, x: Floats) -> Floats:
-        return self.program.constraints.jacobian(x)
-
-    def hessianstructure(self) -> tuple[Indices, Indices]:
-        return self._objective.hessian_rows, self._objective.hessian_columns
-
-    def hessian(self, _: Floats, multipliers: Floats, objective_factor: float) -> Floats:
-        return self._objective.hessian(multipliers, objective_factor)
-
-    def intermediate(self, _: int, step: int, __: float, primal: float, dual: float, *___: float) -> bool:
-        return self.watch is None or self.watch(step, primal, dual)
+        x, multipliers, status, message = self._ipopt.solve(self.watch)
+        return Answer(x, multipliers, _OUTCOMES.get(status, Outcome.FAILED), message)

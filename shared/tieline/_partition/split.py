@@ -1,7 +1,6 @@
-"""Splits a case into a given number of connected regions with METIS."""
+"""Splits a case into a given number of connected regions, with METIS where it is installed."""
 
 import numpy as np
-import pymetis
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import depth_first_order
 
@@ -9,8 +8,15 @@ from tieline._core.arrays import Indices
 from tieline._core.graph import roots
 from tieline._formats.matpower import case as c
 from tieline._formats.matpower.case import Case, bus_rows, in_service
+from tieline._partition.multilevel import connected_parts
+
+try:
+    import pymetis
+except ModuleNotFoundError:
+    pymetis = None
 
 _SEEDS = range(8)
+_SURPLUS = 200  # of the largest part over the mean, in thousandths
 
 
 def split(case: Case, parts: int) -> dict[int, str]:
@@ -58,14 +64,16 @@ def _joined(graph: csr_array) -> csr_array:
 
 def _attempt(graph: csr_array, parts: int, seed: int) -> Indices:
     labels = np.zeros(graph.shape[0], dtype=np.intp)
+    if parts > 1 and pymetis is None:
+        labels[:] = connected_parts(graph, parts, 1 + _SURPLUS / 1000, seed)
     # METIS complains on standard output when it has too few buses to a part.
-    if parts > 1 and len(labels) >= 3 * parts:
+    elif parts > 1 and len(labels) >= 3 * parts:
         labels[:] = pymetis.part_graph(
             parts,
             pymetis.CSRAdjacency(graph.indptr, graph.indices),
             eweights=graph.data,
             recursive=False,
-            options=pymetis.Options(seed=seed, contig=1, ufactor=200),
+            options=pymetis.Options(seed=seed, contig=1, ufactor=_SURPLUS),
         ).vertex_part
     for empty in np.setdiff1d(np.arange(parts), labels):
         largest = (labels == np.bincount(labels).argmax()).nonzero()[0]
