@@ -13,7 +13,7 @@ from pydantic import Field
 from tieline._core.portable import turn
 from tieline._core.records import Record, Row
 from tieline._core.rules import Rules
-from tieline._equipment.kind import Column
+from tieline._equipment.kind import Column, sides
 from tieline._equipment.line import FLOW_COLUMNS, Coordinate, Coupling, Flow, Line
 from tieline._model.keys import Key, Solution
 
@@ -44,6 +44,10 @@ class BranchResult(Row):
     p_to_mw: float
     q_to_mvar: float
     loading_percent: float | None = Field(None, description="Null where the branch has no rating")
+    mu_s_from: float | None = None
+    mu_s_to: float | None = None
+    mu_angle_max: float | None = None
+    mu_angle_min: float | None = None
 
 
 class Branches(Line[Branch, BranchResult]):
@@ -83,6 +87,10 @@ class Branches(Line[Branch, BranchResult]):
             solution.base * near * (y.own * near + y.mutual * far).conjugate()
             for near, far, y in zip(v, v[::-1], end_admittances(row), strict=True)
         )
+        s_from, s_to, above, below = (
+            abs(solution.shadow.get((name, row.index), 0.0))
+            for name in ("rating from", "rating to", "angle max", "angle min")
+        )
         return BranchResult(
             index=row.index,
             from_bus=row.from_bus,
@@ -92,6 +100,9 @@ class Branches(Line[Branch, BranchResult]):
             p_to_mw=received.real,
             q_to_mvar=received.imag,
             loading_percent=row.rate_mva and 100 * max(abs(sent), abs(received)) / row.rate_mva,
+            mu_s_from=s_from / solution.base,
+            mu_s_to=s_to / solution.base,
+            **sides("angle", math.radians(abs(v[0] * v[1]) * (above - below))),
         )
 
     def coupling(self, row: Branch, base_mva: float) -> Coupling:
@@ -155,7 +166,7 @@ def branch_flow(model: Builder, branch: Branch) -> None:
             p, q = model.flow(f"p {side}", branch.index, p), model.flow(f"q {side}", branch.index, q)
             rating = branch.rate_mva / model.base
             # Divided by 2s, the row's violation is a power, so small and large ratings count alike.
-            model.require(None, (p * p + q * q) / (2 * rating), rating / 2)
+            model.require(None, (p * p + q * q) / (2 * rating), rating / 2, (f"rating {side}", branch.index))
         model.draw(bus, p, q)
 
 
@@ -166,7 +177,8 @@ def angle_difference(model: Builder, branch: Branch) -> None:
     for sign, limit in ((1, branch.angle_min), (-1, branch.angle_max)):
         if limit is not None and sign * (branch.shift_degree - limit) < reach:
             weight = -complex(math.sin(math.radians(limit)), math.cos(math.radians(limit)))
-            model.require(0.0, model.voltage_product(i, j, sign * weight), None)
+            name = "angle min" if sign > 0 else "angle max", branch.index
+            model.require(0.0, model.voltage_product(i, j, sign * weight), None, name)
 
 
 class Admittances(NamedTuple):

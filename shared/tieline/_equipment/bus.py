@@ -11,7 +11,7 @@ from pydantic import Field
 
 from tieline._core.records import Record, Row
 from tieline._core.rules import Rules
-from tieline._equipment.kind import PRICE, Column, Equipment, Range
+from tieline._equipment.kind import PRICE, Column, Equipment, Range, sides
 from tieline._equipment.line import Coordinate, Shared
 from tieline._model.keys import Key, Solution
 
@@ -46,6 +46,16 @@ class BusResult(Row):
     va_degree: float
     lam_p: float
     lam_q: float
+    mu_vm_max: float | None = None
+    mu_vm_min: float | None = None
+
+
+class FarBusResult(Row):
+    """This region's part of the shadow prices at the neighbour's end of an AC tie."""
+
+    bus: int
+    mu_vm_max: float
+    mu_vm_min: float
 
 
 class Buses(Equipment[Bus, BusResult]):
@@ -75,7 +85,7 @@ class Buses(Equipment[Bus, BusResult]):
         model.lowest_voltage[bus] = row.vm_min
         low, high = row.vm_min**2 if row.vm_min > 0 else None, row.vm_max and row.vm_max**2
         if low is not None or high is not None:
-            model.require(low, model.squared_voltage(bus), high)
+            model.require(low, model.squared_voltage(bus), high, ("voltage", bus))
 
     def power_balance(self, model: Builder, row: Bus, fix_reference: bool) -> None:
         """After all else has drawn from the bus. A result is turned to the case's reference angle later."""
@@ -95,7 +105,15 @@ class Buses(Equipment[Bus, BusResult]):
             va_degree=math.degrees(cmath.phase(voltage)),
             lam_p=solution.price["p", row.bus],
             lam_q=solution.price["q", row.bus],
+            **self._shadow(solution, row.bus),
         )
+
+    def read_far(self, solution: Solution, row: FarBus) -> FarBusResult:
+        return FarBusResult(bus=row.bus, **self._shadow(solution, row.bus))
+
+    def _shadow(self, solution: Solution, bus: int) -> dict[str, float]:
+        """The limit is on the square of the voltage."""
+        return sides("vm", 2 * abs(solution.voltage(bus)) * solution.shadow.get(("voltage", bus), 0.0))
 
     def ranges(self, row: Bus, out: BusResult) -> Iterable[Range]:
         yield Range(row.bus, "voltage", out.vm_pu, row.vm_min, row.vm_max, "p.u.")

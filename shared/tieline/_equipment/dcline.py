@@ -11,7 +11,7 @@ import numpy as np
 from tieline._core.records import Record, Row
 from tieline._core.rules import Rules
 from tieline._equipment.cost import Cost
-from tieline._equipment.kind import Column, Range
+from tieline._equipment.kind import Column, Range, sides
 from tieline._equipment.line import FLOW_COLUMNS, Coordinate, Coupling, Flow, Line, Shared
 from tieline._model.keys import Key, Solution
 
@@ -49,6 +49,12 @@ class DcLineResult(Row):
     p_to_mw: float
     q_from_mvar: float
     q_to_mvar: float
+    mu_p_max: float | None = None
+    mu_p_min: float | None = None
+    mu_q_from_max: float | None = None
+    mu_q_from_min: float | None = None
+    mu_q_to_max: float | None = None
+    mu_q_to_min: float | None = None
 
 
 class DcLines(Line[DcLine, DcLineResult]):
@@ -93,6 +99,9 @@ class DcLines(Line[DcLine, DcLineResult]):
             solution.value.get((name, row.index), 0.0) * solution.base
             for name in ("p_dc", "q_dc from", "q_dc to")
         )
+        shadow: dict[str, float] = {}
+        for quantity, name in (("p", "p_dc"), ("q_from", "q_dc from"), ("q_to", "q_dc to")):
+            shadow |= sides(quantity, solution.shadow.get((name, row.index), 0.0) / solution.base)
         return DcLineResult(
             index=row.index,
             from_bus=row.from_bus,
@@ -101,6 +110,7 @@ class DcLines(Line[DcLine, DcLineResult]):
             p_to_mw=row.loss_mw - (1 - row.loss_per_mw) * sent,
             q_from_mvar=-q_from,
             q_to_mvar=-q_to,
+            **shadow,
         )
 
     def cost(self, row: DcLine, out: DcLineResult) -> float:

@@ -10,7 +10,7 @@ from pydantic import Field
 from tieline._core.records import Record, Row
 from tieline._core.rules import Rules
 from tieline._equipment.cost import Cost
-from tieline._equipment.kind import POWER, Column, Equipment, Range
+from tieline._equipment.kind import POWER, Column, Equipment, Range, sides
 from tieline._model.keys import Solution
 
 if TYPE_CHECKING:
@@ -43,6 +43,10 @@ class GeneratorResult(Row):
     bus: int
     p_mw: float
     q_mvar: float
+    mu_p_max: float | None = None
+    mu_p_min: float | None = None
+    mu_q_max: float | None = None
+    mu_q_min: float | None = None
 
 
 class Generators(Equipment[Generator, GeneratorResult]):
@@ -69,8 +73,8 @@ class Generators(Equipment[Generator, GeneratorResult]):
         """Limits on P and Q, the capability curve, and a dispatchable load's power factor."""
         p = model.variable("pg", row.index, row.p_min, row.p_max, unit=model.base)
         q = model.variable("qg", row.index, row.q_min, row.q_max, unit=model.base)
-        for line in row.capability:
-            model.require(None, line.p * p + line.q * q, line.limit / model.base)
+        for k, line in enumerate(row.capability):
+            model.require(None, line.p * p + line.q * q, line.limit / model.base, (f"curve {k}", row.index))
         if row.q_per_p is not None:
             model.equate(q - row.q_per_p * p)
         model.draw(row.bus, -p, -q)
@@ -79,7 +83,12 @@ class Generators(Equipment[Generator, GeneratorResult]):
 
     def read(self, solution: Solution, row: Generator) -> GeneratorResult:
         p, q = (solution.value[name, row.index] * solution.base for name in ("pg", "qg"))
-        return GeneratorResult(index=row.index, bus=row.bus, p_mw=p, q_mvar=q)
+        mu_p, mu_q = (solution.shadow.get((name, row.index), 0.0) for name in ("pg", "qg"))
+        for k, line in enumerate(row.capability):  # as in MATPOWER, its price goes to the limits of P and Q
+            price = solution.shadow.get((f"curve {k}", row.index), 0.0)
+            mu_p, mu_q = mu_p + price * line.p, mu_q + price * line.q
+        shadow = sides("p", mu_p / solution.base) | sides("q", mu_q / solution.base)
+        return GeneratorResult(index=row.index, bus=row.bus, p_mw=p, q_mvar=q, **shadow)
 
     def cost(self, row: Generator, out: GeneratorResult) -> float:
         return row.cost.at(out.p_mw) + row.reactive_cost.at(out.q_mvar)
@@ -87,8 +96,8 @@ class Generators(Equipment[Generator, GeneratorResult]):
     def ranges(self, row: Generator, out: GeneratorResult) -> Iterable[Range]:
         yield Range(row.bus, "active power", out.p_mw, row.p_min, row.p_max, "MW")
         yield Range(row.bus, "reactive power", out.q_mvar, row.q_min, row.q_max, "MVAr")
-        sides = {line.q > 0: (line.limit - line.p * out.p_mw) / line.q for line in row.capability if line.q}
-        yield Range(row.bus, "capability curve", out.q_mvar, sides.get(False), sides.get(True), "MVAr")
+        curve = {line.q > 0: (line.limit - line.p * out.p_mw) / line.q for line in row.capability if line.q}
+        yield Range(row.bus, "capability curve", out.q_mvar, curve.get(False), curve.get(True), "MVAr")
 
 
 KIND = Generators()

@@ -39,6 +39,26 @@ class Range(NamedTuple):
     unit: str
 
 
+def sides(quantity: str, price: float) -> dict[str, float]:
+    """A signed shadow price as the two fields of a result, of which one is 0."""
+    return {f"mu_{quantity}_max": max(0.0, price), f"mu_{quantity}_min": max(0.0, -price)}
+
+
+def shadow_fields(out: Row) -> dict[str, float]:
+    """Empty in a result of a release that had no shadow prices."""
+    return {name: value for name, value in out if name.startswith("mu_") and value is not None}
+
+
+def shadow_sum(first: Row, second: Row) -> dict[str, float]:
+    """Two regions that hold the same limit each find a part of its price."""
+    a, b = shadow_fields(first), shadow_fields(second)
+    total = {name: a[name] + b[name] for name in a if name in b}
+    # Where the two limits are equal, the regions may push against different ones.
+    for quantity in [name[3:-4] for name in total if name.endswith("_max")]:
+        total |= sides(quantity, total[f"mu_{quantity}_max"] - total[f"mu_{quantity}_min"])
+    return total
+
+
 class Equipment(ABC, Generic[R, Out]):
     """`row` is one piece of it in a region file, and `out` that piece in a result."""
 

@@ -52,6 +52,8 @@ def _load(source: CaseSource, part: bool) -> Case:
         case = _checked(fields, source.name, source.source, {}, part)
         return replace(case, notes=tuple(dict.fromkeys((*source.notes, *case.notes))))
     if isinstance(source, Mapping):
+        if "bus" not in source and isinstance(source.get("mpc"), Mapping):  # as pandapower's to_mpc gives it
+            source = source["mpc"]
         return _checked(source, "case", "the case dictionary", {}, part)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a case is a path, a name or a dictionary, not {type(source).__name__}")

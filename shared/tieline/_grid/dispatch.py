@@ -6,7 +6,7 @@ from pydantic import Field
 
 from tieline._core.records import Row
 from tieline._equipment.branch import BranchResult
-from tieline._equipment.bus import BusResult
+from tieline._equipment.bus import BusResult, FarBusResult
 from tieline._equipment.generator import GeneratorResult
 from tieline._equipment.kind import Equipment
 from tieline._equipment.registry import KINDS, with_every_kind
@@ -20,6 +20,7 @@ class Dispatch(Row):
     cost: float = 0.0
     references: dict[int, float] = Field({}, description="The wanted angle of each reference bus, in degrees")
     buses: list[BusResult] = []
+    far_buses: list[FarBusResult] = []
     generators: list[GeneratorResult] = []
     branches: list[BranchResult] = []
 

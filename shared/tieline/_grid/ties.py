@@ -9,6 +9,7 @@ from pydantic import Field
 from tieline._core.errors import InputError
 from tieline._core.records import Row
 from tieline._core.wording import listed, natural
+from tieline._equipment.kind import shadow_fields
 from tieline._equipment.line import Line
 from tieline._equipment.registry import LINES, each
 from tieline._grid.dispatch import Dispatch
@@ -30,6 +31,7 @@ class TieResult(Row):
     cost: float = Field(0.0, description="What this centre pays for the tie's use, per hour")
     held: bool = Field(False, description="The neighbour was absent, so this is the last agreed flow")
     settings: dict[str, float] = Field({}, description="Of the centre's own converter")
+    shadow_prices: dict[str, float] = Field({}, description="This centre's part; the neighbour has the rest")
 
 
 def named_ties(region: Region) -> Iterator[tuple[NamedTie, Line[Any, Any], Any, int]]:
@@ -59,7 +61,8 @@ def tie_results(region: Region, dispatch: Dispatch, held: Iterable[TieResult] = 
     outs: dict[tuple[str, int | None], Any] = {
         (kind.name, out.index): out for kind, out in each(dispatch, LINES)
     }
-    found = [tie.model_copy(update={"held": True, "lam_p": price[tie.bus], "settings": {}}) for tie in held]
+    unsolved = {"held": True, "settings": {}, "shadow_prices": {}}
+    found = [tie.model_copy(update=unsolved | {"lam_p": price[tie.bus]}) for tie in held]
     for tie, kind, row, end in named_ties(region):
         if row is not None:
             out = outs[tie.kind, tie.index]
@@ -76,6 +79,7 @@ def tie_results(region: Region, dispatch: Dispatch, held: Iterable[TieResult] = 
                     loading_percent=flow.loading_percent if flow else None,
                     cost=kind.cost(row, out),
                     settings=kind.settings(out),
+                    shadow_prices=shadow_fields(out),
                 )
             )
     return sorted(found, key=lambda tie: natural(tie.name))

@@ -41,13 +41,12 @@ def solve_centrally(
         solution = solver.solve()
     seconds = time.thread_time() - cpu
     verdict = _verdict(solution, objective.program, most_steps if len(history) >= most_steps else None)
-    prices = solution.multipliers[len(solution.x) :] * objective.scale
     return RegionResult(
         region=region.name,
         method="central",
         status=verdict.status,
         message=verdict.message,
-        dispatch=read_dispatch(region, objective.program, solution.x, prices),
+        dispatch=read_dispatch(region, objective.program, solution.x, solution.multipliers, objective.scale),
         history=history,
         round_seconds=[seconds],
         wall_seconds=time.monotonic() - started,

@@ -17,7 +17,7 @@ from tieline._rounds.gather import Graph
 from tieline._rounds.opening import Offers
 from tieline._rounds.step import Verdict
 from tieline._rounds.talk import Fields, Talk
-from tieline._solvers.interior import Iterate
+from tieline._solvers.interior import Interior, Iterate
 from tieline._wire.progress import Iteration
 
 
@@ -44,6 +44,7 @@ class Method(ABC, Generic[S]):
     state_type: type[S]
     state: S  # set by `begin`
     graph: Graph
+    interior: Interior  # of which `state.point` is a point
 
     def __init__(self, region: Region, limits: Limits, options: Any) -> None:
         self.region, self.limits, self.options = region, limits, options
@@ -80,4 +81,5 @@ class Method(ABC, Generic[S]):
         if not hasattr(self, "state") or not len(self.state.point.x):
             return Dispatch()
         point = self.state.point
-        return read_dispatch(self.region, self.program, point.x, point.y * self.state.scale)
+        multipliers = self.interior.multipliers(point)
+        return read_dispatch(self.region, self.program, point.x, multipliers, self.state.scale)

@@ -25,6 +25,7 @@ class Builder:
         self.p_drawn: dict[int, list[Expression]] = defaultdict(list)
         self.q_drawn: dict[int, list[Expression]] = defaultdict(list)
         self.costs: list[Expression] = []
+        self.named_limits: dict[tuple[str, int], int] = {}
 
     def variable(
         self,
@@ -47,7 +48,12 @@ class Builder:
         variable.set_value(start, skip_validation=True)
         return variable
 
-    def require(self, low: float | None, body: Expression, high: float | None) -> None:
+    def require(
+        self, low: float | None, body: Expression, high: float | None, name: tuple[str, int] | None = None
+    ) -> None:
+        """A solution has the shadow price of a limit that is given a name."""
+        if name:
+            self.named_limits[name] = len(self.model.limits)
         self.model.limits.add((low, body, high))
 
     def equate(self, body: Expression, value: float = 0.0) -> None:

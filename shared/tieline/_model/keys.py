@@ -12,12 +12,17 @@ class Key(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """Values are per unit. Prices are per MWh or MVArh, by "p" or "q" and bus."""
+    """Values are per unit. Prices are per MWh or MVArh, by "p" or "q" and bus.
+
+    `shadow` has the variables and the named limits that bind: the cost per hour that one more per unit
+    would save. It is positive at an upper limit and negative at a lower one.
+    """
 
     region: str
     base: float
     value: Mapping[tuple[str, int], float]
     price: Mapping[tuple[str, int], float]
+    shadow: Mapping[tuple[str, int], float]
 
     def voltage(self, bus: int) -> complex:
         return complex(self.value["e", bus], self.value["f", bus])

@@ -99,6 +99,7 @@ class Program:
     balance_row: dict[tuple[str, int], int]
     # The row that defines each flow variable, by that variable's key: a function of voltages − flow = 0.
     flow_row: dict[tuple[str, int], int]
+    limit_row: dict[tuple[str, int], int]
 
     def columns(self, keys: Iterable[tuple[str, int]]) -> Indices:
         return np.array([self.column[key] for key in keys], np.intp)
@@ -143,6 +144,7 @@ def compile_model(builder: Builder) -> Program:
         column={key: k for k, key in enumerate(variables)},
         balance_row={key: k for k, key in enumerate(balances)},
         flow_row={key: k for k, key in enumerate(flows, len(balances))},
+        limit_row={key: len(balances) + len(flows) + k for key, k in builder.named_limits.items()},
     )
 
 

@@ -11,6 +11,7 @@ from tieline._grid.region import Region
 from tieline._model.builder import Builder
 from tieline._model.keys import Solution
 from tieline._model.program import Program, compile_model
+from tieline._opf.shadow import shadow_prices
 from tieline._opf.start import start_voltages
 
 
@@ -47,13 +48,16 @@ def _state(region: Region, fix_reference: bool, tie_coordinates: bool) -> Builde
     return model
 
 
-def read_dispatch(region: Region, program: Program, x: Floats, multipliers: Floats) -> Dispatch:
-    """`multipliers` are those of the constraints, in money per hour."""
-    prices = {key: float(multipliers[row]) / region.base_mva for key, row in program.balance_row.items()}
+def read_dispatch(region: Region, program: Program, x: Floats, multipliers: Floats, scale: float) -> Dispatch:
+    """`multipliers` are those of the bounds, then of the constraints, for the cost divided by `scale`."""
+    of_rows = multipliers[len(x) :] * scale
+    prices = {key: float(of_rows[row]) / region.base_mva for key, row in program.balance_row.items()}
+    values = dict(zip(program.column, x.tolist(), strict=True))
     solution = Solution(
-        region.name, region.base_mva, dict(zip(program.column, x.tolist(), strict=True)), prices
+        region.name, region.base_mva, values, prices, shadow_prices(program, x, multipliers, scale)
     )
+    far = [BUS.read_far(solution, bus) for bus in region.far_buses if ("e", bus.bus) in values]
     lists = {kind.key: [kind.read(solution, row) for row in getattr(region, kind.key)] for kind in KINDS}
-    dispatch = Dispatch.model_validate({"references": region.references, **lists})
+    dispatch = Dispatch.model_validate({"references": region.references, "far_buses": far, **lists})
     # The solver's own height of a piecewise-linear cost lies a barrier's width above the line.
     return dispatch.model_copy(update={"cost": cost_of(region, dispatch)})

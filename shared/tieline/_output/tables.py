@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from tieline._core.errors import InputError
+from tieline._core.wording import listed
 from tieline._equipment.kind import Equipment
 from tieline._equipment.registry import KINDS
 from tieline._formats.matpower.case import Case
+from tieline._formats.matpower.digest import case_digests
 from tieline._formats.matpower.rows import KIND_OF, field_of, names_of
 from tieline._output.binding import Limit, binding_limits
 from tieline._output.trade import Balance, Tie, balances, ties
@@ -82,7 +84,7 @@ def data_frames(result: ResultFile, case: Case | None) -> "dict[str, pd.DataFram
 
 
 def check_match(result: ResultFile, case: Case) -> None:
-    """Refuses a case that the result's rows are not from."""
+    """Refuses a case that the result's rows are not from, or that has changed since it was solved."""
     fits = {
         kind.key: {tuple(getattr(out, field) for field in fields) for out in getattr(result, kind.key)}
         <= set(zip(*(field_of(case, table, field) for field in fields), strict=True))
@@ -97,6 +99,13 @@ def check_match(result: ResultFile, case: Case) -> None:
     }
     if wrong := [rows for rows, fit in fits.items() if not fit]:
         raise InputError(f"{case.source}: is not the case of this result: the {', '.join(wrong)} differ")
+    then = result.case_digests
+    now = case_digests(case) if then else {}
+    if changed := [table for table in then | now if then.get(table) != now.get(table)]:
+        raise InputError(
+            f"{case.source}: is not the case of this result: {listed(changed)} changed after the solve; "
+            "give the case as it was solved, or solve it again"
+        )
 
 
 def _fields(row: object, names: Sequence[str]) -> list[Any]:

@@ -8,7 +8,7 @@ from typing import Any
 from tieline._core.graph import roots
 from tieline._equipment.branch import BranchResult
 from tieline._equipment.bus import BusResult
-from tieline._equipment.kind import Equipment
+from tieline._equipment.kind import Equipment, shadow_sum
 from tieline._equipment.line import Line
 from tieline._equipment.registry import KINDS
 from tieline._results.part import RegionResult
@@ -21,7 +21,7 @@ def assemble(parts: Sequence[RegionResult], wall_seconds: float | None = None) -
     history = _history(parts)
     lists: dict[str, Any] = {kind.key: _joined(kind, parts) for kind in KINDS}
     references = {bus: angle for part in parts for bus, angle in part.dispatch.references.items()}
-    lists["buses"] = _turned(lists["buses"], lists["branches"], references)
+    lists["buses"] = _turned(_with_far_prices(lists["buses"], parts), lists["branches"], references)
     return ResultFile(
         status=gravest.status,
         message=gravest.message,
@@ -76,6 +76,14 @@ def _one_per_group(parts: Sequence[RegionResult]) -> list[RegionResult]:
     return [part for part in parts if root[part.region] == part.region]
 
 
+def _with_far_prices(buses: list[BusResult], parts: Sequence[RegionResult]) -> list[BusResult]:
+    """The neighbours hold the voltage limits at an AC tie too."""
+    merged = {bus.bus: bus for bus in buses}
+    for far in (far for part in parts for far in part.dispatch.far_buses if far.bus in merged):
+        merged[far.bus] = merged[far.bus].model_copy(update=shadow_sum(merged[far.bus], far))
+    return list(merged.values())
+
+
 def _turned(
     buses: list[BusResult], branches: list[BranchResult], references: dict[int, float]
 ) -> list[BusResult]:
@@ -103,6 +111,6 @@ def _joined(kind: Equipment[Any, Any], parts: Sequence[RegionResult]) -> list[An
             if other is not row and isinstance(kind, Line):
                 first, second = (other, row) if kind.holds_second_end(row, own) else (row, other)
                 merged[number] = first.model_copy(
-                    update={f: getattr(second, f) for f in kind.out_at_second_end}
+                    update={f: getattr(second, f) for f in kind.out_at_second_end} | shadow_sum(first, second)
                 )
     return [merged[number] for number in sorted(merged)]

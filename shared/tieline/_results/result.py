@@ -44,6 +44,7 @@ class ResultFile(Row):
     seconds: Seconds = Seconds()
     traffic: Traffic = Traffic()
     notes: list[str] = Field([], repr=False)
+    case_digests: dict[str, str] = Field({}, repr=False, description="Of each table that was solved")
     started_at: str | None = Field(None, repr=False)
     run: int | None = Field(None, repr=False)
     interval: str | None = Field(None, repr=False)

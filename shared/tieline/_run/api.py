@@ -7,19 +7,22 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from tieline._core.clock import timestamp
+from tieline._core.errors import InputError
 from tieline._formats.load import CaseSource, load_case
 from tieline._formats.matpower.case import Case
+from tieline._formats.matpower.digest import case_digests
 from tieline._formats.matpower.rows import whole
 from tieline._grid.cut import cut
 from tieline._grid.dispatch import cost_of
 from tieline._grid.region import Region
 from tieline._grid.shortfall import shortfalls
 from tieline._methods.settings import Settings, make_settings
-from tieline._output.tables import data_frames
+from tieline._output.tables import check_match, data_frames
 from tieline._output.write import write_result
 from tieline._partition.assign import Regions, partition
 from tieline._results.assemble import assemble
 from tieline._results.result import RegionCost, ResultFile
+from tieline._verify.physics import faults
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,8 +38,17 @@ class Result(ResultFile):
         return data_frames(self, None if case is None else load_case(case))
 
     def save(self, path: str | os.PathLike[str], case: CaseSource | None = None) -> None:
-        """Writes a .json, .m or .html file, or a folder of CSV tables. A .m file needs the case."""
-        write_result(self, Path(path), None if case is None else load_case(case))
+        """Writes a .json, .m or .html file, or a folder of CSV tables. A .m file needs the case.
+
+        A case that has changed since the solve is refused.
+        """
+        target, grid = Path(path), None if case is None else load_case(case)
+        if grid and target.suffix.lower() == ".m" and self.converged and not self.case_digests:
+            # An earlier release's result, or the agents', can only be held against the physics.
+            check_match(self, grid)
+            if found := faults(grid, self.model_dump()):
+                raise InputError(f"{grid.source}: is not solved by this result: {'; '.join(found)}")
+        write_result(self, target, grid)
 
 
 def solve(
@@ -70,7 +82,7 @@ def run(
 ) -> Result:
     started, date = time.monotonic(), timestamp(time.time())
     assignment = partition(case, regions)
-    grid = whole(case)
+    grid, digests = whole(case), case_digests(case)
     names, notes = sorted(set(assignment.values())), list(case.notes)
     if len(names) == 1 and settings.method != "central":
         notes.append(
@@ -95,7 +107,9 @@ def run(
             update={"status": "infeasible", "message": " ".join([result.message, *found])}
         )
     seconds = result.seconds.model_copy(update={"wall": time.monotonic() - started})
-    return Result.model_validate(dict(result, notes=notes, seconds=seconds, started_at=date))
+    return Result.model_validate(
+        dict(result, notes=notes, seconds=seconds, started_at=date, case_digests=digests)
+    )
 
 
 def _by_region(result: ResultFile, grid: Region, assignment: Mapping[int, str]) -> ResultFile:

@@ -113,7 +113,11 @@ class Ipopt:
         self._raised.clear()
         with _signals_into(self._raised):
             found = self._solver(
-                x0=program.x_start, lbx=program.x_low, ubx=program.x_high, lbg=program.g_low, ubg=program.g_high
+                x0=program.x_start,
+                lbx=program.x_low,
+                ubx=program.x_high,
+                lbg=program.g_low,
+                ubg=program.g_high,
             )
         if self._raised:
             raise self._raised[0]
@@ -140,7 +144,9 @@ def _sparsity(height: int, width: int, rows: Indices, columns: Indices) -> tuple
 def _signals_into(raised: list[BaseException]) -> Iterator[None]:
     """casadi would turn Ctrl-C into a failed solve."""
     main = threading.current_thread() is threading.main_thread()
-    numbers = [n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) is signal.default_int_handler]
+    numbers = [
+        n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) is signal.default_int_handler
+    ]
     for number in numbers * main:
         signal.signal(number, lambda *_: raised.append(KeyboardInterrupt()))
     try:

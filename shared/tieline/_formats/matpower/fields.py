@@ -39,6 +39,11 @@ _MEANINGS = {key: meaning for meaning, keys in _NOT_MODELLED.items() for key in 
 _SPELLINGS = {
     variant: key for key in ("baseMVA", *TABLES) for variant in (key.lower(), key.lower() + "s", key + "es")
 }
+_PANDAPOWERS_DCLINE = (
+    "dcline has 2 columns, as pandapower exports it: the losses, without the buses and limits. Replace it"
+    f" with a row for each line of net.dcline ({' '.join(COLUMNS['dcline'])}), as docs/cases.md shows;"
+    " or remove it, to solve the grid without its DC lines"
+)
 
 
 def from_fields(fields: Mapping[str, Any], name: str, source: str) -> tuple[Case, list[str]]:
@@ -125,6 +130,8 @@ def _table(value: object, key: str, problems: list[str]) -> Table:
         table = _numbers(value)
         if table is None or table.ndim not in (1, 2):
             problems.append(f"{key} is not a table of real numbers with rows of one length")
+        elif key == "dcline" and table.shape[-1] == 2:
+            problems.append(_PANDAPOWERS_DCLINE)
         elif (table := np.atleast_2d(table)).shape[1] < TABLES[key]:
             names = f" ({' '.join(COLUMNS[key][: TABLES[key]])})" if key in COLUMNS else ""
             problems.append(f"{key} has {table.shape[1]} columns, and needs {TABLES[key]}{names}")

@@ -7,10 +7,22 @@ import numpy as np
 
 from tieline._formats.matpower import case as c
 from tieline._formats.matpower.case import COLUMNS, Case, Table, bus_rows
+from tieline._formats.matpower.rows import KIND_OF
 from tieline._formats.matpower.writer import case_text
 from tieline._results.result import ResultFile
 
-_SOLVED = {"bus": ("lam_P", "lam_Q"), "branch": ("Pf", "Qf", "Pt", "Qt")}
+# The columns that follow a table's input: the header of each, and its field in a result.
+_SOLVED = {
+    table: dict(column.split(":") for column in columns.split())
+    for table, columns in {
+        "bus": "lam_P:lam_p lam_Q:lam_q mu_Vmax:mu_vm_max mu_Vmin:mu_vm_min",
+        "gen": "mu_Pmax:mu_p_max mu_Pmin:mu_p_min mu_Qmax:mu_q_max mu_Qmin:mu_q_min",
+        "branch": "Pf:p_from_mw Qf:q_from_mvar Pt:p_to_mw Qt:q_to_mvar"
+        " mu_Sf:mu_s_from mu_St:mu_s_to mu_angmin:mu_angle_min mu_angmax:mu_angle_max",
+        "dcline": "mu_Pmin:mu_p_min mu_Pmax:mu_p_max mu_QminF:mu_q_from_min mu_QmaxF:mu_q_from_max"
+        " mu_QminT:mu_q_to_min mu_QmaxT:mu_q_to_max",
+    }.items()
+}
 _LCC_SOLUTION = "I_kA Ur_kV Kr alpha Pr Qr Ui_kV Ki gamma Pi Qi"
 
 
@@ -24,37 +36,39 @@ def solved_case(result: ResultFile, case: Case, stem: str) -> str:
         *([f"Interval {result.interval}, solved at {result.started_at}."] if result.interval else []),
         *(result.notes if result.region else []),
         *(f"Tie {t.name} draws {t.p_mw!r} MW and {t.q_mvar!r} MVAr from bus {t.bus}." for t in result.ties),
-        "Prices are in the bus table. The columns for the multipliers of limits are left out.",
     ]
+    if any(bus.mu_vm_max is None for bus in result.buses):
+        comments.append("An earlier release found this result. Where it kept no shadow prices, they are 0.")
     solved: dict[str, tuple[Sequence[str], Table]] = {
-        key: ((*COLUMNS[key], *_SOLVED.get(key, ())), table)
-        for key, table in _solved_tables(result, case).items()
+        key: ((*COLUMNS[key], *_SOLVED[key]), table) for key, table in _solved_tables(result, case).items()
     }
     if result.lcc:
         solved["lcc_solution"] = _LCC_SOLUTION.split(), _lcc_solution(result, case)
     scalars = {"success": 1, "f": result.objective} if result.converged else {"success": 0}
-    return case_text(case, stem, comments, scalars, solved)
+    return case_text(case, stem, comments, scalars | {"et": result.seconds.wall}, solved)
 
 
 def _solved_tables(result: ResultFile, case: Case) -> dict[str, Table]:
-    bus, branch = (np.pad(getattr(case, key), ((0, 0), (0, len(_SOLVED[key])))) for key in ("bus", "branch"))
-    gen, dcline = case.gen.copy(), case.dcline.copy()
+    tables = {key: np.pad(getattr(case, key), ((0, 0), (0, len(more)))) for key, more in _SOLVED.items()}
+    bus, gen, dcline = tables["bus"], tables["gen"], tables["dcline"]
     places = bus_rows(case, np.array([row.bus for row in result.buses], dtype=float))
+    for key, more in _SOLVED.items():
+        for k, out in enumerate(getattr(result, KIND_OF[key].key)):
+            place = places[k] if key == "bus" else out.index - 1
+            tables[key][place, -len(more) :] = [getattr(out, field) or 0.0 for field in more.values()]
     for place, row in zip(places, result.buses, strict=True):
-        bus[place, [c.VM, c.VA, -2, -1]] = row.vm_pu, row.va_degree, row.lam_p, row.lam_q
+        bus[place, [c.VM, c.VA]] = row.vm_pu, row.va_degree
     voltage = dict(bus[:, [c.BUS_I, c.VM]].tolist())
     if result.converged:  # as MATPOWER leaves the units that are off
         gen[:, [c.PG, c.QG]] = dcline[:, [c.DC_PF, c.DC_PT]] = dcline[:, [c.DC_QF, c.DC_QT]] = 0
     for unit in result.generators:
         gen[unit.index - 1, [c.PG, c.QG, c.VG]] = unit.p_mw, unit.q_mvar, voltage[unit.bus]
-    for b in result.branches:
-        branch[b.index - 1, -4:] = b.p_from_mw, b.q_from_mvar, b.p_to_mw, b.q_to_mvar
     for d in result.dclines:
         # MATPOWER counts both active powers from the first bus to the second, and reactive ones as injected.
         line = dcline[d.index - 1]
         line[[c.DC_PF, c.DC_PT, c.DC_QF, c.DC_QT]] = d.p_from_mw, -d.p_to_mw, -d.q_from_mvar, -d.q_to_mvar
         line[[c.DC_VF, c.DC_VT]] = voltage[line[c.F_BUS]], voltage[line[c.T_BUS]]
-    return {"bus": bus, "gen": gen, "branch": branch, "dcline": dcline}
+    return tables
 
 
 def _lcc_solution(result: ResultFile, case: Case) -> Table:

@@ -58,8 +58,8 @@ def _matrix(key: str, header: Iterable[str], table: Table) -> Iterator[str]:
 
 
 def number_text(value: float) -> str:
-    value = float(value)  # NumPy's own would print its type
     """The shortest text that reads back as the same number."""
+    value = float(value)  # NumPy's own would print its type
     return repr(value + 0.0).removesuffix(".0").replace("inf", "Inf").replace("nan", "NaN")
 
 

@@ -57,6 +57,7 @@ class Admm(Method[A]):
         pulled = np.r_[columns, self.program.angle_columns(references)]
         self._objective = Objective(self.program, pulled, np.eye(len(pulled)))
         self._solver = LocalSolver(self._objective)
+        self.interior = self._solver.interior
 
     @abstractmethod
     def cold_start(self, scale: float) -> Talk[A]:
