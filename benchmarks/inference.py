@@ -2,7 +2,7 @@
 
 python -m benchmarks.inference [CASE ...] [--methods sadmm-lean,sadmm,newton]
 
-Each region is estimated by each of its neighbours, from that neighbour's own transcript, with the estimator of
+Each region is estimated by each of its neighbours, from that neighbour's own transcript, as by
 `tieline audit --out`. A cell is the median error over those pairs, then the least and the greatest.
 """
 

@@ -167,7 +167,7 @@ def test_a_message_of_several_megabytes_is_carried_and_a_limit_below_it_ends_the
     with Cluster(tmp_path, chain("AB"), autostart=False) as agents:
         node = agents.start().agents["A"].node
         send = node._send
-        node._send = lambda round, to, body, due: send(round, to, body.ljust((round == 2) * 3 << 20), due)
+        node._send = lambda round, to, body, due: send(round, to, body.ljust((round == 0) * 3 << 20), due)
         agents.clients["A"].post("/v1/runs")
         assert agents.result("A").status == "converged"
         agents.stop("B")

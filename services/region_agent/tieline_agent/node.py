@@ -10,6 +10,7 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 
 from tieline._core.errors import InputError
+from tieline._grid.causes import causes, explained
 from tieline._grid.dispatch import Dispatch
 from tieline._grid.links import links_of
 from tieline._grid.region import Region
@@ -474,12 +475,13 @@ class Node:
         assert run.verdict
         if converged:
             self.ledger.converged(run, ties)
+        infeasible = run.verdict.status == "infeasible"
         result = RegionResult(
             region=self.name,
             run=run.number,
             method=run.settings.method,
             status=run.verdict.status,
-            message=run.verdict.message,
+            message=explained(run.verdict.message, causes([self.grid]) if infeasible else ()),
             interval=run.terms.interval,
             without=list(run.terms.without),
             started_at=run.started_at,

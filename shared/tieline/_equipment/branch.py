@@ -67,7 +67,7 @@ class Branches(Line[Branch, BranchResult]):
     columns = (Column("index"), Column("name"), *FLOW_COLUMNS, Column("loading_percent", form=".0f"))
 
     def check(self, rows: Rules) -> None:
-        super().check(rows)
+        # Both ends may be at one bus, which makes it a shunt.
         cure = "merge the two buses, or give it a small reactance"
         rows.report(
             np.hypot(rows["r"], rows["x"]) < 1e-15,
@@ -174,11 +174,24 @@ def angle_difference(model: Builder, branch: Branch) -> None:
     """sin(θ − θ_min) ≥ 0 and sin(θ_max − θ) ≥ 0, unless the rating implies them."""
     i, j = branch.from_bus, branch.to_bus
     reach = min(90.0, widest_angle(branch, model.base, model.lowest_voltage[i], model.lowest_voltage[j]))
-    for sign, limit in ((1, branch.angle_min), (-1, branch.angle_max)):
-        if limit is not None and sign * (branch.shift_degree - limit) < reach:
+    limits = {1: branch.angle_min, -1: branch.angle_max}
+    room = angle_room(branch)
+    if min(room.values()) < -90:
+        # Each inequality allows half a turn, so one alone would be met on the wrong side.
+        limits = {sign: -180.0 * sign if limit is None else limit for sign, limit in limits.items()}
+        reach = math.inf
+    for sign, limit in limits.items():
+        if limit is not None and (room[sign] < reach or reach == math.inf) and (i != j or room[sign] < 0):
             weight = -complex(math.sin(math.radians(limit)), math.cos(math.radians(limit)))
             name = "angle min" if sign > 0 else "angle max", branch.index
             model.require(0.0, model.voltage_product(i, j, sign * weight), None, name)
+
+
+def angle_room(branch: Branch) -> dict[int, float]:
+    """Degrees from the angle with no flow down to its lower limit (1), and up to its upper one (−1)."""
+    idle = math.remainder(branch.shift_degree, 360) * (branch.from_bus != branch.to_bus)
+    limits = {1: branch.angle_min, -1: branch.angle_max}
+    return {sign: math.inf if limit is None else sign * (idle - limit) for sign, limit in limits.items()}
 
 
 class Admittances(NamedTuple):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import TYPE_CHECKING
 
 from pydantic import Field
@@ -26,8 +26,9 @@ class Cost(Record):
     @property
     def lines(self) -> list[tuple[float, float]]:
         """The slope and the offset of each segment's line."""
-        slopes = [((y1 - y0) / (x1 - x0), x0, y0) for (x0, y0), (x1, y1) in pairwise(self.points)]
-        return [(slope, y0 - slope * x0) for slope, x0, y0 in slopes]
+        points = _distinct(self.points)
+        slopes = [((y1 - y0) / (x1 - x0), x0, y0) for (x0, y0), (x1, y1) in pairwise(points)]
+        return [(slope, y0 - slope * x0) for slope, x0, y0 in slopes] or [(0.0, y) for _, y in points]
 
     def at(self, power: float) -> float:
         highest = max((slope * power + offset for slope, offset in self.lines), default=0.0)
@@ -59,10 +60,17 @@ class Cost(Record):
             model.costs.append(unit * height)
 
 
+def _distinct(points: Sequence[Sequence[float]]) -> list[Sequence[float]]:
+    """A short curve is often padded by repeating a point."""
+    return [point for point, _ in groupby(points)]
+
+
 def points_problem(points: Sequence[Sequence[float]]) -> str | None:
     """Why (power, cost) points are no convex cost curve."""
     if len(points) < 2:
         return "a piecewise-linear cost needs at least two points"
+    if len(points := _distinct(points)) == 1:
+        return None
     for (left, _), (right, _) in pairwise(points):
         if right <= left:
             return f"the powers of a piecewise-linear cost must rise, but {right:g} follows {left:g}"

@@ -16,11 +16,14 @@ from tieline._equipment.line import FLOW_COLUMNS, Coordinate, Coupling, Flow, Li
 from tieline._model.keys import Key, Solution
 
 if TYPE_CHECKING:
-    from tieline._model.builder import Builder
+    from tieline._model.builder import Builder, Expression
+
+# The most that a line can waste by sending both ways at once, as negative prices would have it do.
+_WASTE_MW = 0.01
 
 
 class DcLine(Record):
-    """A MATPOWER `dcline`. Its cost is at the sending end; a far end's reactive limits are left out.
+    """A MATPOWER `dcline`. Its cost is at the from end; a far end's reactive limits are left out.
 
     As in MATPOWER, the reactive limits are on what the line injects into the bus.
     """
@@ -37,6 +40,27 @@ class DcLine(Record):
     q_to_min: float | None = None
     q_to_max: float | None = None
     cost: Cost = Cost()
+
+    @property
+    def turning_mw(self) -> float:
+        """Below this power at the from end, the to end draws more, and so is the sender."""
+        if not self.loss_per_mw or (self.p_min is not None and self.p_min >= 0):
+            return -math.inf
+        return self.loss_mw / (2 - self.loss_per_mw)
+
+    @property
+    def least_mw(self) -> float | None:
+        """At the from end. Running backwards, the line is limited in what the to end sends."""
+        if self.p_min is None or self.p_min >= 0:
+            return self.p_min
+        received = max(self.loss_mw + (1 - self.loss_per_mw) * self.p_min, self.p_min)
+        return min(received, 0.0, self.p_max or 0.0)
+
+    def drawn_at_to_end(self, at_from_end: float) -> float:
+        """The two ends together draw loss + loss per MW · what the sender draws."""
+        if at_from_end < self.turning_mw:
+            return (self.loss_mw - at_from_end) / (1 - self.loss_per_mw)
+        return self.loss_mw - (1 - self.loss_per_mw) * at_from_end
 
 
 class DcLineResult(Row):
@@ -84,15 +108,14 @@ class DcLines(Line[DcLine, DcLineResult]):
                 yield f"{low} and {high} are the neighbour's: leave them out"
 
     def build(self, model: Builder, row: DcLine) -> None:
-        """P_received = P_sent − (loss + loss per MW · P_sent)."""
-        sent = model.variable("p_dc", row.index, row.p_min, row.p_max, unit=model.base)
+        sent = model.variable("p_dc", row.index, row.least_mw, row.p_max, unit=model.base)
         if row.from_bus in model.own:
             q = model.variable("q_dc from", row.index, row.q_from_min, row.q_from_max, unit=model.base)
             model.draw(row.from_bus, sent, -q)
             row.cost.build(model, "p_dc", row.index, sent)
         if row.to_bus in model.own:
             q = model.variable("q_dc to", row.index, row.q_to_min, row.q_to_max, unit=model.base)
-            model.draw(row.to_bus, row.loss_mw / model.base - (1 - row.loss_per_mw) * sent, -q)
+            model.draw(row.to_bus, _far_power(model, row, sent), -q)
 
     def read(self, solution: Solution, row: DcLine) -> DcLineResult:
         sent, q_from, q_to = (
@@ -107,7 +130,7 @@ class DcLines(Line[DcLine, DcLineResult]):
             from_bus=row.from_bus,
             to_bus=row.to_bus,
             p_from_mw=sent,
-            p_to_mw=row.loss_mw - (1 - row.loss_per_mw) * sent,
+            p_to_mw=row.drawn_at_to_end(sent),
             q_from_mvar=-q_from,
             q_to_mvar=-q_to,
             **shadow,
@@ -117,7 +140,7 @@ class DcLines(Line[DcLine, DcLineResult]):
         return row.cost.at(out.p_from_mw)
 
     def ranges(self, row: DcLine, out: DcLineResult) -> Iterable[Range]:
-        yield Range(row.from_bus, "active power", out.p_from_mw, row.p_min, row.p_max, "MW")
+        yield Range(row.from_bus, "active power", out.p_from_mw, row.least_mw, row.p_max, "MW")
         for end, bus in zip(("from", "to"), self.buses(row), strict=True):
             low, high, q = (
                 getattr(row, f"q_{end}_min"),
@@ -154,3 +177,17 @@ class DcLines(Line[DcLine, DcLineResult]):
 
 
 KIND = DcLines()
+
+
+def _far_power(model: Builder, row: DcLine, near: Expression) -> Expression:
+    """What the to end draws. A line that can turn has a forward and a backward part, of which one is 0."""
+    kept, turn, base = 1 - row.loss_per_mw, row.turning_mw, model.base
+    if turn == -math.inf:
+        return row.loss_mw / base - kept * near
+    if row.p_max is not None and row.p_max <= turn:
+        return (row.loss_mw / base - near) / kept
+    overlap = _WASTE_MW / base / max(abs(1 / kept - kept), 0.01)
+    forward, backward = (model.variable(f"p_dc {way}", row.index, 0.0) for way in ("forward", "backward"))
+    model.equate(near - forward + backward, turn / base)
+    model.require(None, forward * backward, overlap * overlap)
+    return turn / base - kept * forward + backward / kept

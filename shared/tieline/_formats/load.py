@@ -16,6 +16,7 @@ from tieline._formats.matlab.syntax import Refusal
 from tieline._formats.matpower.case import Case
 from tieline._formats.matpower.checks import case_problems
 from tieline._formats.matpower.fields import TABLES, from_fields
+from tieline._formats.matpower.islands import without_dead
 from tieline._formats.matpower.notes import case_notes
 
 CaseSource = str | os.PathLike[str] | Mapping[str, Any] | Case
@@ -110,4 +111,5 @@ def _checked(fields: Mapping[str, Any], name: str, source: str, lines: Lines, pa
     case, problems = from_fields(fields, name, source)
     if problems := first_of([*problems, *case_problems(case, lines, part)], source):
         raise InputError(*problems)
+    case = case if part else without_dead(case)  # only its ties tell what is dead in a part
     return replace(case, notes=(*case.notes, *case_notes(case)))

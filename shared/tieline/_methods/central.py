@@ -64,7 +64,7 @@ def _verdict(solution: Answer, program: Program, limit_reached: int | None) -> V
             f"the central solve reached its limit of {limit_reached} steps. Raise `--max-iterations`.",
         )
     bus = program.worst_balanced_bus(solution.x)
-    where = f"The power balance is furthest off at bus {bus}: check the loads and limits near it."
+    where = f"Check the loads and limits near bus {bus}, where the power balance is furthest off."
     if solution.outcome is Outcome.INFEASIBLE:
         return Verdict("infeasible", f"Ipopt found no operating point within the limits. {where}")
     return Verdict("failed", f"Ipopt failed: {solution.message} {where}")

@@ -22,7 +22,7 @@ from tieline._rounds.gather import Graph, discover
 from tieline._rounds.islands import Islands
 from tieline._rounds.opening import negotiate, pool
 from tieline._rounds.snapshot import pack, rebuilt, unpack
-from tieline._rounds.step import Brief, Step, Verdict, WarmStart
+from tieline._rounds.step import Brief, RunAborted, Step, Verdict, WarmStart
 from tieline._rounds.talk import Talk
 from tieline._wire.payload import SPEAKS_PROTOCOL_2, Payload
 from tieline._wire.progress import Iteration
@@ -163,6 +163,10 @@ class Machine:
         verdict = checkpoint.verdict
         if checkpoint.method:
             self._build()
+            if checkpoint.layout not in (None, self._layout):
+                raise RunAborted(
+                    "the run was begun by a release that modelled this grid otherwise. Start it again."
+                )
             self._protocol = checkpoint.protocol
             self._method.graph = self._graph = Graph(
                 self._region.name, dict(checkpoint.graph), self._spec.fields, checkpoint.protocol

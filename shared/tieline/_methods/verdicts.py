@@ -19,7 +19,7 @@ def _named(regions: list[str]) -> str:
 def infeasible_alone(regions: list[str]) -> Verdict:
     return Verdict(
         "infeasible",
-        f"{_named(regions)} cannot serve the load within the limits, even with every tie in full use. "
+        f"{_named(regions)} cannot be run within the limits, whatever the ties carry. "
         "Check the load there against its units and tie ratings, then its voltage and reactive limits.",
     )
 
@@ -41,8 +41,8 @@ def unsolved(graph: Graph, totals: Totals) -> Talk[Verdict]:
 def cannot_agree(dispute: str) -> Verdict:
     return Verdict(
         "infeasible",
-        f"each region can be run alone, but no price brings agreement{dispute}. The grid as a whole cannot "
-        "serve its load: add generation, or ease the limits of the lines that feed these ties.",
+        f"each region can be run alone, but no price brings agreement{dispute}. The grid as a whole has "
+        "no operating point. Check the load against the units' limits, and the lines that feed these ties.",
     )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import pyomo.core as pyo
 
 Expression = Any
+_FAR = 100.0  # per unit
 
 
 class Builder:
@@ -45,6 +46,8 @@ class Builder:
             variable.upper = high / unit
         if start is None:
             start = 0.0 if low is None or high is None else (low + high) / 2 / unit
+            if abs(start) > _FAR:  # a large limit stands for none
+                start = min(max(0.0, variable.lower), variable.upper)
         variable.set_value(start, skip_validation=True)
         return variable
 

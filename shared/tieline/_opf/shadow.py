@@ -9,7 +9,7 @@ from tieline._model.program import Program
 def shadow_prices(
     program: Program, x: Floats, multipliers: Floats, scale: float
 ) -> dict[tuple[str, int], float]:
-    """As `Solution.shadow`. `multipliers` are the bounds', then the constraints', for the cost over `scale`."""
+    """As `Solution.shadow`. `multipliers` are the bounds', then the constraints', for the scaled cost."""
     n, constraints = len(x), program.constraints
     low, high = np.r_[program.x_low, program.g_low], np.r_[program.x_high, program.g_high]
     value = np.r_[x, constraints.values(x)]

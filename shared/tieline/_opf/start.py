@@ -9,6 +9,8 @@ from scipy.sparse.linalg import splu
 from tieline._equipment.branch import Branch, series_admittance
 from tieline._equipment.bus import Bus, FarBus
 
+_NO_LIMIT = 1.6  # per unit; a higher Vmax says nothing of where the voltage will be
+
 
 def start_voltages(buses: Sequence[Bus | FarBus], branches: Sequence[Branch]) -> dict[int, complex]:
     """Voltages near the middle of their range that drive little current through any branch.
@@ -18,7 +20,7 @@ def start_voltages(buses: Sequence[Bus | FarBus], branches: Sequence[Branch]) ->
     position = {bus.bus: k for k, bus in enumerate(buses)}
     low = np.array([bus.vm_min for bus in buses])
     high = np.array([bus.vm_max or np.inf for bus in buses])
-    middle = np.where((low > 0) & np.isfinite(high), (low + high) / 2, np.clip(1.0, low, high))
+    middle = np.where((low > 0) & (high < _NO_LIMIT), (low + high) / 2, np.clip(1.0, low, high))
     ends = [position[bus] for branch in branches for bus in (branch.from_bus, branch.to_bus)]
     incidence = sparse.csr_array(
         (np.tile([1.0, -1.0], len(branches)), (np.repeat(np.arange(len(branches)), 2), np.array(ends, int))),

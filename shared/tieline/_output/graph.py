@@ -55,7 +55,7 @@ def region_graph(regions: Sequence[Balance], ties: Sequence[Tie]) -> Graph | Non
 
 
 def drawn_graph(regions: Mapping[str, float], arrows: Sequence[tuple[int, int, bool, float]]) -> Graph | None:
-    """Each region has an amount. An arrow is its sender's place, its receiver's, whether it is DC, and its amount.
+    """Each region has an amount. An arrow is: its sender's place, its receiver's, is it DC, its amount.
 
     None where a picture would say nothing: with no arrow, or too many regions to read.
     """

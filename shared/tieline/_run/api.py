@@ -12,10 +12,10 @@ from tieline._formats.load import CaseSource, load_case
 from tieline._formats.matpower.case import Case
 from tieline._formats.matpower.digest import case_digests
 from tieline._formats.matpower.rows import whole
+from tieline._grid.causes import causes, explained, shortfalls
 from tieline._grid.cut import cut
 from tieline._grid.dispatch import cost_of
 from tieline._grid.region import Region
-from tieline._grid.shortfall import shortfalls
 from tieline._methods.settings import Settings, make_settings
 from tieline._output.tables import check_match, data_frames
 from tieline._output.write import write_result
@@ -101,11 +101,10 @@ def run(
         from tieline._run.memory import run_in_memory
 
         result = assemble(run_in_memory(cut(grid, assignment), settings, on_progress))
-    if result.status in ("infeasible", "failed") and (found := shortfalls(cut(grid, assignment))):
+    if result.status == "infeasible" or (result.status == "failed" and shortfalls(cut(grid, assignment))):
         # The agents share no loads, so only here can their verdict be given its figures.
-        result = result.model_copy(
-            update={"status": "infeasible", "message": " ".join([result.message, *found])}
-        )
+        message = explained(result.message, causes(cut(grid, assignment)))
+        result = result.model_copy(update={"status": "infeasible", "message": message})
     seconds = result.seconds.model_copy(update={"wall": time.monotonic() - started})
     return Result.model_validate(
         dict(result, notes=notes, seconds=seconds, started_at=date, case_digests=digests)

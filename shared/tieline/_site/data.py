@@ -21,6 +21,7 @@ from tieline._core.wording import first_of
 from tieline._formats.load import load_part
 from tieline._formats.matpower.case import Case
 from tieline._formats.matpower.fields import TABLES
+from tieline._formats.matpower.islands import without_dead
 from tieline._formats.ties.cases import end_problems
 from tieline._formats.ties.centre import centre_region
 from tieline._formats.ties.split import Part
@@ -88,7 +89,8 @@ class SiteData(Record, allow_inf_nan=True, ser_json_inf_nan="constants"):
         )
 
     def own_case(self) -> Case:
-        return replace(load_part(self.case), name=self.name, source=self.source)
+        tied = [tie.buses[tie.regions.index(self.name)] for tie in self.ties if tie.in_service]
+        return without_dead(replace(load_part(self.case), name=self.name, source=self.source), tied)
 
     def region(self) -> Region:
         region = centre_region(self.name, Part(self.own_case(), self.indices), self.ties, self.tie_indices)

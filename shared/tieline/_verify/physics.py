@@ -14,6 +14,7 @@ from tieline._core.errors import InputError
 from tieline._core.wording import field_problems, listed, printable
 from tieline._formats.matpower import case as c
 from tieline._formats.matpower.case import Case, Table, bus_rows, in_service
+from tieline._formats.matpower.islands import without_dead
 from tieline._verify.reported import Reported
 
 TOLERANCES = {
@@ -56,6 +57,7 @@ def violations(case: Case, result: Mapping[str, Any], source: str = "the result"
         reported = Reported.model_validate(result)
     except ValidationError as error:
         raise InputError(*field_problems(error, source)) from None
+    case = without_dead(case, [tie.bus for tie in reported.ties])
     if mismatch := _mismatch(case, reported):
         return [mismatch]
     check = _Check(case, reported)
@@ -224,9 +226,14 @@ class _Check:
         kind, start, end = "DC power (MW, MVAr)", line.power("from_"), line.power("to_")
         self._draw(line, c.F_BUS, start)
         self._draw(line, c.T_BUS, end)
-        loss = line.data[:, c.DC_LOSS0] + line.data[:, c.DC_LOSS1] * start.real
-        self._note(kind, line, np.abs((start + end).real - loss), "loss")
+        fixed, per_mw = line.data[:, c.DC_LOSS0], line.data[:, c.DC_LOSS1]
+        forward, backward = (np.abs((start + end).real - fixed - per_mw * p.real) for p in (start, end))
+        # Where both ends feed the fixed loss, either may count as the sender.
+        error = np.where(end.real < 0, forward, np.minimum(forward, backward))
+        self._note(kind, line, np.where(start.real < 0, backward, error), "loss")
         self._within(kind, line, start.real, c.DC_PMIN, c.DC_PMAX, "P")
+        turned = start.real < np.minimum(line.data[:, c.DC_PMAX], 0) - TOLERANCES[kind]
+        self._note(kind, line, end.real + line.data[:, c.DC_PMIN], "P sent backwards", only=turned)
         self._within(kind, line, -start.imag, c.DC_QMINF, c.DC_QMAXF, "Q at the from end")
         self._within(kind, line, -end.imag, c.DC_QMINT, c.DC_QMAXT, "Q at the to end")
         return _cost(self._case.dclinecost, line.numbers, start.real)
@@ -240,5 +247,6 @@ def _cost(table: Table, numbers: Any, powers: Table) -> float:
             total += float(np.polyval(values[:count], power))
         else:
             x, y = values[: 2 * count].reshape(-1, 2).T
-            total += float(np.max(y[1:] + np.diff(y) / np.diff(x) * (power - x[1:])))
+            lines = (y[1:] + np.diff(y) / np.diff(x) * (power - x[1:]))[np.diff(x) > 0]
+            total += float(lines.max() if lines.size else y[0])
     return total

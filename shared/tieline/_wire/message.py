@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field
 
 from tieline._core.records import Record
 from tieline._wire.body import ADDRESS, JSON, media_type, pack, unpack
@@ -57,6 +57,7 @@ class Receipt(BaseModel):
 class Health(BaseModel):
     """What `GET /healthz` gives."""
 
+    model_config = ConfigDict(json_schema_extra={"additionalProperties": {"type": "string"}})
     status: Literal["ok"]
 
 

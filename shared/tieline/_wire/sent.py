@@ -63,7 +63,7 @@ class SentRecord(Row):
         faults: Iterable[str] | None = None,
         **more: Any,
     ) -> "SentRecord":
-        """One body, added to the link's `earlier` record. `message` is the body, if it is unpacked already."""
+        """One body, added to the link's `earlier` record. `message` is the body, if already unpacked."""
         message = message or unpack(body)
         sizes: dict[str, tuple[int, int]] = {}
         for kind, content, length, _ in due.parts(message):

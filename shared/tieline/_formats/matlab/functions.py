@@ -22,7 +22,7 @@ from tieline._formats.matlab.values import (
     size_text,
 )
 
-_CONSTANTS = {"pi": np.pi, "eps": np.finfo(float).eps, "nargin": 0.0}
+_CONSTANTS = {"pi": np.pi, "eps": np.finfo(float).eps, "nargin": 0.0, "nargout": 1.0}
 _FILLS = {"zeros": 0.0, "ones": 1.0, "true": True, "false": False}
 _FILLS |= {"Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan}
 

@@ -24,6 +24,7 @@ from tieline._formats.matlab.syntax import (
     Statement,
     Step,
     Unary,
+    Unreadable,
 )
 from tieline._formats.matlab.values import (
     Array,
@@ -74,6 +75,8 @@ class _Machine:
             elif isinstance(statement, If):
                 if not self.execute(self._chosen(statement)):
                     return False
+            elif isinstance(statement, Unreadable):
+                raise statement.refusal
             elif statement.name == "return":
                 return False
             else:

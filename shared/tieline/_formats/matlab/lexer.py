@@ -21,6 +21,12 @@ _CONTINUED = re.compile(r"(?:[-+0-9eE \t,InfNai]|\.\.\.[^\n]*+\n|\.){1,100000}+(
 _ONE_NAME = re.compile(r"'((?:[^'\n]++|'')*+)'[ \t]*+(?=[;\n%#}])")
 _BLOCK_MARK = re.compile(r"^[ \t]*+[%#]([{}])[ \t]*+$", re.MULTILINE)
 _DECIMAL_COMMAS = re.compile(r"(?:[-+]?[\d.]++(?:,\d++)?(?:[eE][-+]?\d++)?(?:[ \t]++|$)){4,}+")
+# Just enough of any code to find where a statement ends.
+_ROUGH = re.compile(
+    r"""\.\.\.[^\n]*+\n?|[%#][^\n]*+|(?<![\w)\]}.'])'(?:[^'\n]++|'')*+'|"[^"\n]*+"|\.?\w++|[^ \t]"""
+)
+_OPENERS = ("if", "for", "parfor", "while", "switch", "try", "unwind_protect", "do")
+_END = re.compile(r"end(?:if|for|parfor|while|switch|_try_catch|_unwind_protect)?|until")
 
 
 def _without_block_comments(text: str) -> str:
@@ -74,6 +80,7 @@ class Lexer:
         start = self._skip(_SPACE)
         self.spaced = start > self._position
         self._move(start)
+        self.start = start
         self._tokens += 1
         if self._tokens > MAX_TOKENS:
             raise Refusal(f"the file has more than the limit of {MAX_TOKENS:,} tokens of code", self.line)
@@ -86,6 +93,27 @@ class Lexer:
             raise Refusal("a quotation is not closed on its line", self.line)
         else:
             raise Refusal(f"the character {letter!r} (U+{ord(letter):04X}) is not understood", self.line)
+
+    def skip_statement(self, start: int, line: int) -> bool:
+        """Goes to the end of the statement that began there, whatever it means. False if it has none."""
+        brackets = blocks = 0
+        end = len(self._text)
+        for found in _ROUGH.finditer(self._text, start):
+            word, self._tokens = found[0], self._tokens + 1
+            if self._tokens > MAX_TOKENS:
+                return False
+            brackets = max(brackets + (word in ("(", "[", "{")) - (word in (")", "]", "}")), 0)
+            if not brackets:
+                blocks += (word in _OPENERS) - bool(_END.fullmatch(word))
+                if blocks < 0 or (not blocks and word in ("\n", ";", ",")):
+                    end, blocks = found.start(), 0
+                    break
+        if brackets or blocks:
+            return False
+        self.kind, self.value, self.line, self._counted, self._open = "sign", "\n", line, start, []
+        self._move(end)
+        self.advance()
+        return True
 
     def plain_numbers(self) -> list[float] | None:
         """Takes the next row if it is only numbers. The token held must be the one before that row."""

@@ -1,4 +1,4 @@
-"""Parses assignments, `if` and expressions, with MATLAB's precedence. All else is refused by line."""
+"""Parses assignments, `if` and expressions, with MATLAB's precedence. All else is refused if reached."""
 
 from array import array
 from collections.abc import Iterator
@@ -23,6 +23,7 @@ from tieline._formats.matlab.syntax import (
     Statement,
     Step,
     Unary,
+    Unreadable,
 )
 
 _LEVELS = ("||", "&&", "|", "&", "== ~= != < <= > >=", ":", "+ -", "* / .* ./")
@@ -38,6 +39,7 @@ def parse(text: str) -> Program:
 
 class _Parser(Lexer):
     _depth = 0
+    _certain = True  # that the next statement is reached
 
     def program(self) -> Program:
         self._separators()
@@ -65,9 +67,17 @@ class _Parser(Lexer):
         body: list[Statement] = []
         self._separators()
         while self.kind != "eof" and not (self.kind == "name" and self.value in _CLOSERS):
-            body.append(self._statement())
-            if self.kind != "eof" and not self.at("\n", ";", ",") and self.value not in _CLOSERS:
-                self._unexpected()
+            start, line, depth = self.start, self.line, self._depth
+            may_be_skipped = depth or not self._certain
+            try:
+                statement = self._statement()
+                if self.kind != "eof" and not self.at("\n", ";", ",") and self.value not in _CLOSERS:
+                    self._unexpected()
+            except Refusal as refusal:
+                if not (may_be_skipped and self.skip_statement(start, line)):
+                    raise
+                statement, self._depth = Unreadable(line, refusal), depth
+            body.append(statement)
             self._separators()
         return body
 
@@ -78,6 +88,7 @@ class _Parser(Lexer):
         if self._word("if"):
             return self._if(line)
         if self._word("return"):
+            self._certain = False
             return Command(line, "return")
         left = self._expression()
         if left == Name("define_constants") or left == Access("define_constants", [Step("(")]):

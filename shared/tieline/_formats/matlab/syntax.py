@@ -93,7 +93,15 @@ class Command:
     name: Literal["return", "define_constants"]
 
 
-Statement = Assign | If | Command
+@dataclass(slots=True)
+class Unreadable:
+    """It is refused only if it is reached."""
+
+    line: int
+    refusal: Refusal
+
+
+Statement = Assign | If | Command | Unreadable
 
 
 @dataclass(slots=True)

@@ -48,6 +48,7 @@ class Case:
 
     `bus`, `gen`, `branch`, `dcline` and `lcc` have their input columns (13, 21, 13, 17 and 18), without a
     solved case's results. `names` holds columns of text, such as `bus_name`. `notes` says what was assumed.
+    `dead` holds the buses that are left out because their island has no load and no unit.
     """
 
     name: str
@@ -62,11 +63,12 @@ class Case:
     lcc: Table = field(repr=False)
     names: Mapping[str, tuple[str, ...]] = field(default_factory=dict, repr=False)
     notes: tuple[str, ...] = ()
+    dead: tuple[int, ...] = field(default=(), repr=False)
 
 
 def in_service(case: Case, table: str) -> Mask:
-    """The rows of "bus", "gen", "branch", "dcline" or "lcc" that are on, and at no isolated bus."""
-    live: Mask = case.bus[:, BUS_TYPE] != ISOLATED
+    """The rows of "bus", "gen", "branch", "dcline" or "lcc" that are on, and at no isolated or dead bus."""
+    live: Mask = (case.bus[:, BUS_TYPE] != ISOLATED) & ~np.isin(case.bus[:, BUS_I], case.dead)
     if table == "bus":
         return live
     rows = getattr(case, table)

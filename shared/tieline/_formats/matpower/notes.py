@@ -8,10 +8,11 @@ from tieline._core.arrays import Mask
 from tieline._core.wording import listed
 from tieline._formats.matpower import case as c
 from tieline._formats.matpower.case import Case, in_service, power_factor_ratios
-from tieline._formats.matpower.islands import reference_rows
+from tieline._formats.matpower.islands import dead_notes, reference_rows
 
 
 def case_notes(case: Case) -> Iterator[str]:
+    yield from dead_notes(case)
     yield from _references(case)
     on = {table: in_service(case, table) for table in c.COLUMNS}
 
@@ -30,7 +31,10 @@ def case_notes(case: Case) -> Iterator[str]:
     free = "a load whose limits give no single power factor, so its Q is free within them"
     yield from about("gen", load & np.isnan(power_factor_ratios(case)), free)
     lossy = on["dcline"] & dcline[:, [c.DC_LOSS0, c.DC_LOSS1]].any(axis=1)
-    backward = "Pmin and Pmax limit the power at the from end, and loss1 is a gain if the flow reverses"
+    backward = (
+        "when it runs backwards, its losses and Pmin apply to what the to end sends; "
+        "MATPOWER applies them at the from end, where loss1 becomes a gain"
+    )
     yield from about("dcline", lossy & (dcline[:, c.DC_PMIN] < 0), backward)
     for table, owners in (("gencost", on["gen"]), ("dclinecost", on["dcline"])):
         costs = getattr(case, table)
@@ -49,7 +53,7 @@ def _numbers(case: Case, rows: Mask) -> str:
 def _references(case: Case) -> Iterator[str]:
     chosen = np.zeros(len(case.bus), dtype=bool)
     chosen[reference_rows(case)] = True
-    marked = case.bus[:, c.BUS_TYPE] == c.REF
+    marked = (case.bus[:, c.BUS_TYPE] == c.REF) & in_service(case, "bus")
     if (chosen & ~marked).any():
         buses = _numbers(case, chosen & ~marked)
         yield f"bus {buses}: chosen as the angle reference, as its AC island has no reference bus (type 3)"

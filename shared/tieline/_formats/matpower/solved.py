@@ -58,6 +58,7 @@ def _solved_tables(result: ResultFile, case: Case) -> dict[str, Table]:
             tables[key][place, -len(more) :] = [getattr(out, field) or 0.0 for field in more.values()]
     for place, row in zip(places, result.buses, strict=True):
         bus[place, [c.VM, c.VA]] = row.vm_pu, row.va_degree
+    bus[np.isin(bus[:, c.BUS_I], case.dead), c.BUS_TYPE] = c.ISOLATED  # or a power flow would be singular
     voltage = dict(bus[:, [c.BUS_I, c.VM]].tolist())
     if result.converged:  # as MATPOWER leaves the units that are off
         gen[:, [c.PG, c.QG]] = dcline[:, [c.DC_PF, c.DC_PT]] = dcline[:, [c.DC_QF, c.DC_QT]] = 0

@@ -34,7 +34,7 @@ class Comparison(Row):
             self.headers.bytes
         )
         return (
-            f"One iteration sends {values / max(self.iterations, 1):.1%} of the values of a central collection. "
+            f"One iteration sends {values / max(self.iterations, 1):.1%} of a central collection's values. "
             f"The whole run sent {'more' if max(values, size) > 1 else 'less'} than the collection: "
             f"{values:,.2f} times its values and {size:,.2f} times its bytes{whole}."
         )

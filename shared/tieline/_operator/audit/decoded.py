@@ -92,7 +92,5 @@ def _labels(region: Region, neighbour: str) -> Iterator[tuple[list[str], str]]:
         if shared.nature == "DC voltage":
             yield [name], f"DC voltage at {finish if kind.shared(row).index(shared) else start}"
         else:
-            yield (
-                [name],
-                f"DC {'power' if shared.key.quantity.startswith('p') else 'current'} from {start} to {finish}",
-            )
+            what = "power" if shared.key.quantity.startswith("p") else "current"
+            yield [name], f"DC {what} from {start} to {finish}"

@@ -40,7 +40,8 @@ def _hessians(hearing: Hearing, replay: Replay, region: str) -> list[Floats]:
     else:
         covered = Plan(region, graph.tree, layout).leaving[region]
         sent = [m.total for _, m in sorted(hearing.said[region].items())]
-    here = np.isin(covered, np.intersect1d(*(layout.positions[name] for name in hearing.ends)))
+    first, second = (layout.positions[name] for name in hearing.ends)
+    here = np.isin(covered, np.intersect1d(first, second))
     stiffness = np.diag(stiffness_of(replay.method.boundary)) * (1 if region == min(hearing.ends) else -1)
     return [
         replay.scale

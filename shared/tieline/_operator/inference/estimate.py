@@ -37,7 +37,7 @@ class Estimate(NamedTuple):
         # Half the line, which suits a smooth curve, and half the rising fit, which finds its steps.
         seen = np.sort(self.exports_mw)
         beyond = export_mw - export_mw.clip(seen[0], seen[-1])
-        return np.asarray(line + np.interp(export_mw, seen, self.fitted) + self.slope * beyond) / 2
+        return np.asarray((line + np.interp(export_mw, seen, self.fitted) + self.slope * beyond) / 2)
 
 
 def estimate(hearing: Hearing, region: str, earlier: Any = None) -> Estimate:

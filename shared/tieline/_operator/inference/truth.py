@@ -52,7 +52,7 @@ def true_curve(region: Region, neighbour: str, agreed: Sequence[TieResult]) -> C
         if result.status == "converged":
             price = {bus.bus: bus.lam_p for bus in result.dispatch.buses}
             points.append((sum(tie.p_mw for tie in moved), np.mean([price[tie.bus] for tie in ties])))
-    return Curve(*np.reshape(points, (-1, 2)).T)
+    return Curve(*np.array(points).reshape(-1, 2).T)
 
 
 def _with_references(region: Region) -> Region:

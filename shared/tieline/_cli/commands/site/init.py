@@ -58,6 +58,7 @@ def init(
     from tieline._deploy.compose import UNBOUND
     from tieline._deploy.host import init_site
     from tieline._formats.load import load_part
+    from tieline._formats.matpower.islands import dead_notes
     from tieline._formats.ties.reader import read_ties
     from tieline._site.config import CONFIG_FILE, read_config
     from tieline._site.data import SiteData
@@ -84,7 +85,14 @@ def init(
         image,
         {"publish_cost": publish_cost, "publish_flows": publish_flows},
     )
-    print_notes([*grid.notes, *table.notes, *[f"{UNBOUND}, as --bind does"] * (not place.bind)])
+    print_notes(
+        [
+            *grid.notes,
+            *dead_notes(data.own_case()),
+            *table.notes,
+            *[f"{UNBOUND}, as --bind does"] * (not place.bind),
+        ]
+    )
     print_centre(data.region(), read_config(out / CONFIG_FILE))
     print_fingerprints([(card.name, card.fingerprint, card.url)])
     print("\n" + printable(f"Send {out / 'card.json'} to your neighbours. Start the agent with:"))

@@ -19,6 +19,7 @@ def update(
     """Give the data for the next run. A run that is under way keeps its own."""
     from tieline._cli.sites import print_centre, print_notes
     from tieline._formats.load import load_part
+    from tieline._formats.matpower.islands import dead_notes
     from tieline._formats.ties.reader import read_ties
     from tieline._site.config import CONFIG_FILE, read_config
     from tieline._site.data import read_data
@@ -33,7 +34,9 @@ def update(
     if grid:
         data = data.model_copy(update={"updated": timestamp(time.time(), "milliseconds")})
     region = update_folder(folder, data)
-    print_notes([*(grid.notes if grid else ()), *(table.notes if table else ())])
+    print_notes(
+        [*(grid.notes if grid else ()), *dead_notes(data.own_case()), *(table.notes if table else ())]
+    )
     if table and not data.ties:
         print_notes([f"{ties} has no tie of region {data.name}, which will run alone"])
     print_centre(region, config)
