@@ -15,7 +15,7 @@ from tieline._core.records import Record, Row
 from tieline._core.rules import Rules
 from tieline._equipment.kind import Column, sides
 from tieline._equipment.line import FLOW_COLUMNS, Coordinate, Coupling, Flow, Line
-from tieline._model.keys import Key, Solution
+from tieline._model.keys import COUPLER_ADMITTANCE, Coupler, Key, Solution
 
 if TYPE_CHECKING:
     from tieline._model.builder import Builder, Expression
@@ -80,6 +80,13 @@ class Branches(Line[Branch, BranchResult]):
     def build(self, model: Builder, row: Branch) -> None:
         branch_flow(model, row)
         angle_difference(model, row)
+        if (admittance := abs(series_admittance(row))) > COUPLER_ADMITTANCE:
+            ratio = cmath.rect(row.tap, math.radians(row.shift_degree))
+            is_tie = (row.from_bus in model.own) != (row.to_bus in model.own)
+            ratings = tuple(
+                (f"rating {side}", row.index) for side in ("from", "to") if is_tie and row.rate_mva
+            )
+            model.couplers.append(Coupler(row.from_bus, row.to_bus, ratio, admittance, ratings))
 
     def read(self, solution: Solution, row: Branch) -> BranchResult:
         v = solution.voltage(row.from_bus), solution.voltage(row.to_bus)

@@ -1,5 +1,7 @@
 """A region's operating point. Powers are drawn from the bus, generators' aside."""
 
+import math
+from collections.abc import Mapping
 from typing import Any
 
 from pydantic import Field
@@ -23,6 +25,14 @@ class Dispatch(Row):
     far_buses: list[FarBusResult] = []
     generators: list[GeneratorResult] = []
     branches: list[BranchResult] = []
+
+    def turned(self, degrees: Mapping[int, float]) -> "Dispatch":
+        """With each bus's angle raised by its own amount."""
+        buses = [
+            bus.model_copy(update={"va_degree": math.remainder(bus.va_degree + degrees[bus.bus], 360)})
+            for bus in self.buses
+        ]
+        return self.model_copy(update={"buses": buses})
 
 
 def paired(kind: Equipment[Any, Any], region: Region, results: object) -> list[tuple[Any, Any]]:

@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from tieline._grid.region import Region
 from tieline._methods.settings import Settings
+from tieline._methods.spec import DEFAULT_TOL
 from tieline._model.program import Program
 from tieline._opf.price import merit_order_price
 from tieline._opf.statement import compile_region, read_dispatch
@@ -29,10 +30,13 @@ def solve_centrally(
     most_steps, history = settings.max_iterations or _MOST_STEPS, list[Iteration]()
 
     def watch(step: int, primal: float, dual: float) -> bool:
-        if step > len(history) and math.isfinite(primal + dual):
-            history.append(Iteration(iteration=step, residual=primal, dual_residual=dual))
+        """The steps of a second opinion count too."""
+        if step and math.isfinite(primal + dual) and len(history) < most_steps:
+            history.append(Iteration(iteration=len(history) + 1, residual=primal, dual_residual=dual))
             if on_progress:
-                on_progress(step, primal)
+                on_progress(len(history), primal)
+        elif settings.max_iterations and len(history) >= most_steps:
+            return False
         return time.monotonic() - started < (settings.time_limit or math.inf)
 
     solver = Solver(objective, max_iter=min(most_steps, 10**9), tol=min(settings.tol / 100, 1e-4))
@@ -41,6 +45,14 @@ def solve_centrally(
         solution = solver.solve()
     seconds = time.thread_time() - cpu
     verdict = _verdict(solution, objective.program, most_steps if len(history) >= most_steps else None)
+    # Ipopt settles for the default tolerance when it can get no further.
+    reached = max(history[-1].residual, history[-1].dual_residual) if history else 0.0
+    if solution.outcome is Outcome.SOLVED and settings.tol < min(reached, DEFAULT_TOL):
+        verdict = Verdict(
+            "failed",
+            f"the central solve reached a residual of {reached:.1e}, and rounding keeps it from "
+            f"{settings.tol:g}. Raise `--tol`.",
+        )
     return RegionResult(
         region=region.name,
         method="central",
@@ -56,9 +68,9 @@ def solve_centrally(
 def _verdict(solution: Answer, program: Program, limit_reached: int | None) -> Verdict:
     if solution.outcome is Outcome.SOLVED:
         return Verdict("converged")
-    if solution.outcome is Outcome.STOPPED:
+    if solution.outcome is Outcome.STOPPED and not limit_reached:
         return Verdict("time_limit", "time ran out in the central solve. Raise `--time-limit`.")
-    if limit_reached:
+    if limit_reached and solution.outcome is not Outcome.INFEASIBLE:
         return Verdict(
             "iteration_limit",
             f"the central solve reached its limit of {limit_reached} steps. Raise `--max-iterations`.",

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from tieline._grid.dispatch import Dispatch
+from tieline._grid.groups import group_of, ungrouped
 from tieline._grid.region import Region
 from tieline._methods.method import Method, State
 from tieline._methods.registry import METHODS
@@ -47,6 +48,7 @@ class Checkpoint:
     brief: Brief | None = None
     agreement: Agreement | None = None
     protocol: int = 1  # at the start of a run, the newest that this region offers
+    groups: list[tuple[int, float]] = field(default_factory=list)  # each bus's angle from vector groups
 
 
 @dataclass
@@ -76,6 +78,7 @@ class Machine:
         self._journal: list[tuple[Mapping[str, Payload], bool]] = []
         self._iteration: Iteration | None = None
         self._agreement: Agreement | None = None
+        self._groups: list[tuple[int, float]] = []
         self._round, self._late = 0, False
 
     def start(self) -> Step:
@@ -92,6 +95,7 @@ class Machine:
 
     def dispatch(self) -> Dispatch:
         dispatch = self._method.dispatch() if self._built else Dispatch()
+        dispatch = dispatch.turned(dict(self._groups)) if self._groups else dispatch
         turns = self._agreement and self._agreement.turns
         return self._islands.turned(dispatch, dict(turns)) if turns else dispatch
 
@@ -105,9 +109,11 @@ class Machine:
 
     def _build(self) -> None:
         region = self._agreement.applied(self._region) if self._agreement else self._region
+        region = ungrouped(region, dict(self._groups)) if self._groups else region
         implementation = pkgutil.resolve_name(self._spec.implementation)
         self._method: Method[Any] = implementation(region, self._settings, self._settings.options)
         self._method.out_of_time = self._late
+        self.__dict__.pop("_layout", None)
 
     def save(self) -> bytes:
         journal = [
@@ -160,7 +166,7 @@ class Machine:
             checkpoint.out_of_time,
             checkpoint.agreement,
         )
-        verdict = checkpoint.verdict
+        verdict, self._groups = checkpoint.verdict, checkpoint.groups
         if checkpoint.method:
             self._build()
             if checkpoint.layout not in (None, self._layout):
@@ -199,6 +205,7 @@ class Machine:
                 layout=self._layout,
                 agreement=self._agreement,
                 protocol=self._method.graph.protocol,
+                groups=self._groups,
             )
         )
 
@@ -240,7 +247,15 @@ class Machine:
                 region.name, region.neighbours, offer, declared, willing=willing
             )
         method.graph, self._graph, self._protocol = graph, graph, graph.protocol
-        offers = offers or (yield from pool(graph, offer))
+        offers = offers or (yield from pool(graph, offer, grouped=any(map(group_of, region.branches))))
+        if offers.grouped:
+            # Left in, the shifts would have regions start half a turn apart, and wind the wrong way.
+            self._groups = yield from self._islands.group_angles()
+            self._build()
+            method, self._method.graph = self._method, graph
+            previous = previous and self._fitting_state(warm)
+            if (yield from graph.total(unsettled=previous is None))["unsettled"][0]:
+                previous = None
         yield from method.begin(
             offers, method.carried_over(previous, offers) if previous and offers.same_run else None
         )

@@ -6,6 +6,8 @@ from typing import Any
 
 import pyomo.core as pyo
 
+from tieline._model.keys import Coupler
+
 Expression = Any
 _FAR = 100.0  # per unit
 
@@ -26,6 +28,7 @@ class Builder:
         self.p_drawn: dict[int, list[Expression]] = defaultdict(list)
         self.q_drawn: dict[int, list[Expression]] = defaultdict(list)
         self.costs: list[Expression] = []
+        self.couplers: list[Coupler] = []
         self.named_limits: dict[tuple[str, int], int] = {}
 
     def variable(

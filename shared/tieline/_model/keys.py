@@ -26,3 +26,16 @@ class Solution(NamedTuple):
 
     def voltage(self, bus: int) -> complex:
         return complex(self.value["e", bus], self.value["f", bus])
+
+
+COUPLER_ADMITTANCE = 5e4  # per unit; a branch above it is a bus coupler, and needs care with rounding
+
+
+class Coupler(NamedTuple):
+    """V_from is all but ratio · V_to."""
+
+    from_bus: int
+    to_bus: int
+    ratio: complex
+    admittance: float
+    tie_limits: tuple[tuple[str, int], ...]  # the names of its ratings, if it is a tie

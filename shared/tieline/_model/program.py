@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import sparse
 
 from tieline._core.arrays import Floats, Indices
 from tieline._model.builder import Builder
+from tieline._model.keys import Coupler
 
 
 class Quadratics:
@@ -100,6 +102,7 @@ class Program:
     # The row that defines each flow variable, by that variable's key: a function of voltages − flow = 0.
     flow_row: dict[tuple[str, int], int]
     limit_row: dict[tuple[str, int], int]
+    couplers: list[Coupler]
 
     def columns(self, keys: Iterable[tuple[str, int]]) -> Indices:
         return np.array([self.column[key] for key in keys], np.intp)
@@ -113,6 +116,11 @@ class Program:
         buses = [bus for name, bus in self.balance_row if name == "p"]
         rows = (np.array([self.balance_row[name, bus] for bus in buses], np.intp) for name in "pq")
         return *(self.columns((name, bus) for bus in buses) for name in "ef"), *rows
+
+    @cached_property
+    def noise(self) -> float:
+        """Below this, a power balance next to a coupler is only rounding."""
+        return 4e-15 * max((coupler.admittance for coupler in self.couplers), default=0.0)
 
     def worst_balanced_bus(self, x: Floats) -> int:
         off = np.abs(self.constraints.values(x) - self.g_low)
@@ -145,6 +153,7 @@ def compile_model(builder: Builder) -> Program:
         balance_row={key: k for k, key in enumerate(balances)},
         flow_row={key: k for k, key in enumerate(flows, len(balances))},
         limit_row={key: len(balances) + len(flows) + k for key, k in builder.named_limits.items()},
+        couplers=builder.couplers,
     )
 
 

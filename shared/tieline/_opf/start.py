@@ -8,6 +8,7 @@ from scipy.sparse.linalg import splu
 
 from tieline._equipment.branch import Branch, series_admittance
 from tieline._equipment.bus import Bus, FarBus
+from tieline._grid.groups import group_angles
 
 _NO_LIMIT = 1.6  # per unit; a higher Vmax says nothing of where the voltage will be
 
@@ -33,6 +34,10 @@ def start_voltages(buses: Sequence[Bus | FarBus], branches: Sequence[Branch]) ->
         return np.asarray(splu(sparse.csc_matrix(normal)).solve(weighted @ np.array(drops) + pull * wanted))
 
     magnitude = np.exp(nearest([np.log(abs(b.tap)) for b in branches], np.log(middle), 10.0))
-    angle = nearest([np.radians(b.shift_degree) for b in branches], np.zeros(len(buses)), 1e-6)
+    # Around a loop, the shifts may add up to whole turns.
+    group = group_angles(position, branches)
+    laps = (round((b.shift_degree - group[b.from_bus] + group[b.to_bus]) / 360) for b in branches)
+    shifts = [np.radians(b.shift_degree - 360 * k) for b, k in zip(branches, laps, strict=True)]
+    angle = nearest(shifts, np.zeros(len(buses)), 1e-6)
     voltages = np.clip(magnitude, low, high) * np.exp(1j * angle)
     return {bus: complex(voltages[k]) for bus, k in position.items()}

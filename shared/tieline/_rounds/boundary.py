@@ -10,6 +10,7 @@ from tieline._core.portable import dot
 from tieline._equipment.line import Shared
 from tieline._grid.links import Link
 from tieline._grid.region import Region
+from tieline._model.keys import COUPLER_ADMITTANCE
 from tieline._model.program import Program
 from tieline._rounds.gather import Graph
 from tieline._rounds.talk import Fields, Talk
@@ -89,7 +90,8 @@ class Boundary:
         """R, with vᵀRv = on_voltage·‖v‖² + on_flow·Σ_ties |y|²·‖v_i − v_j‖²."""
         penalty = on_voltage * np.eye(self.size)
         for tie in self.ties:
-            weight = on_flow * tie.admittance * tie.admittance
+            admittance = min(tie.admittance, COUPLER_ADMITTANCE)
+            weight = on_flow * admittance * admittance
             if len(tie.ends) == 1:
                 penalty[tie.ends[0], tie.ends[0]] = weight
                 continue

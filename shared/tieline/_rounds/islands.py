@@ -4,13 +4,13 @@ A piece is a part of an island within one region. A label spreads from piece to 
 the least wins. Only neighbours talk, and no bus's number is sent.
 """
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
 
 from tieline._core.graph import roots
 from tieline._grid.dispatch import Dispatch
+from tieline._grid.groups import group_angles, group_of
 from tieline._grid.links import links_of
 from tieline._grid.region import Region
 from tieline._rounds.gather import Graph
@@ -67,14 +67,41 @@ class Islands:
         labels = yield from self._spread(labels, rounds)
         return [(piece, degrees) for piece, (_, degrees) in labels.items()]
 
+    def group_angles(self) -> Talk[list[tuple[int, float]]]:
+        """The angle that the vector groups give each own bus, and each far end of an AC tie."""
+        region, graph = self._region, self._graph
+        inner = [b for b in region.branches if b.from_bus in self._piece and b.to_bus in self._piece]
+        local, rank = group_angles(self._piece, inner), list(graph.neighbours).index(graph.me)
+        labels = {
+            piece: (rank * 2.0**24 + k, 0.0) for k, piece in enumerate(dict.fromkeys(self._piece.values()))
+        }
+        ends = {
+            n: [
+                (tie.from_bus, tie.to_bus, group_of(tie))
+                if tie.from_bus in local
+                else (tie.to_bus, tie.from_bus, -group_of(tie))
+                for kind, tie in link.ties
+                if not kind.direct
+            ]
+            for n, link in links_of(region).items()
+        }
+        while True:
+            angle, before = {bus: local[bus] + labels[self._piece[bus]][1] for bus in local}, dict(labels)
+            ours = {
+                n: {"group": np.ravel([(labels[self._piece[near]][0], angle[near]) for near, *_ in ties])}
+                for n, ties in ends.items()
+            }
+            for neighbour, theirs in (yield from graph.exchange(ours)).items():
+                heard = theirs["group"].reshape(-1, 2).tolist()
+                for (near, far, step), (label, degrees) in zip(ends[neighbour], heard, strict=True):
+                    angle[far] = degrees
+                    if label < labels[self._piece[near]][0]:
+                        labels[self._piece[near]] = label, degrees + step - local[near]
+            if not (yield from graph.total(unsettled=labels != before))["unsettled"][0]:
+                return list(angle.items())
+
     def turned(self, dispatch: Dispatch, turns: Mapping[int, float]) -> Dispatch:
-        buses = [
-            bus.model_copy(
-                update={"va_degree": math.remainder(bus.va_degree + turns[self._piece[bus.bus]], 360)}
-            )
-            for bus in dispatch.buses
-        ]
-        return dispatch.model_copy(update={"buses": buses})
+        return dispatch.turned({bus: turns[piece] for bus, piece in self._piece.items()})
 
     def _spread(self, labels: _Labels, rounds: int) -> Talk[_Labels]:
         labels = dict(labels)

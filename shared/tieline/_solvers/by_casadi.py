@@ -107,13 +107,15 @@ class Ipopt:
         settings = {"ipopt": dict(options), **given, **_QUIET, **_NO_DERIVATIVES}
         self._solver = casadi.nlpsol("opf", "ipopt", problem, settings)
 
-    def solve(self, watch: Callable[[int, float, float], bool] | None) -> tuple[Floats, Floats, int, str]:
+    def solve(
+        self, start: Floats, watch: Callable[[int, float, float], bool] | None
+    ) -> tuple[Floats, Floats, int, str]:
         """The point, its multipliers, and Ipopt's status as a number and in words."""
         program, self._watch = self._objective.program, watch
         self._raised.clear()
         with _signals_into(self._raised):
             found = self._solver(
-                x0=program.x_start,
+                x0=start,
                 lbx=program.x_low,
                 ubx=program.x_high,
                 lbg=program.g_low,

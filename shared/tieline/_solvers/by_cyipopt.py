@@ -25,10 +25,12 @@ class Ipopt:
         for name, value in options.items():
             self._problem.add_option(name, value)
 
-    def solve(self, watch: Callable[[int, float, float], bool] | None) -> tuple[Floats, Floats, int, str]:
+    def solve(
+        self, start: Floats, watch: Callable[[int, float, float], bool] | None
+    ) -> tuple[Floats, Floats, int, str]:
         """The point, its multipliers, and Ipopt's status as a number and in words."""
         self._watch = watch
-        x, info = self._problem.solve(self._objective.program.x_start)
+        x, info = self._problem.solve(start)
         multipliers = np.r_[info["mult_x_U"] - info["mult_x_L"], info["mult_g"]]
         return x, multipliers, info["status"], info["status_msg"].decode()
 

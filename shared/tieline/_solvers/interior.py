@@ -17,6 +17,8 @@ _RELAXATION = 1e-9
 # A step treats a binding limit as a stiff spring, not a wall: on a stiff branch, z/s would drown all other
 # curvature in rounding. The residuals stay exact, so the solution does not change.
 _COMPLIANCE = 1e-7
+# A coupler's rating, on a tie, gives way with its admittance, or the boundary system is singular.
+_COUPLER_COMPLIANCE = 1e-12
 
 
 class Iterate(NamedTuple):
@@ -71,6 +73,8 @@ class Interior:
         self._limited = np.r_[lower, upper]
         self._sign = np.r_[-np.ones(len(lower)), np.ones(len(upper))]
         self._limit = np.r_[-low[lower], high[upper]] + _RELAXATION
+        # Against a huge limit, which stands for none, the sum h + s cannot be made any smaller than this.
+        self._rounding = 1e-14 * self._limit * (self._limit > 1e5)
         self._free = program.x_low < program.x_high
         self._equality = program.g_low == program.g_high
         self._target = np.where(self._equality, program.g_low, 0.0)
@@ -78,6 +82,11 @@ class Interior:
         self._jacobian = Refillable(
             constraints.jacobian_rows, constraints.jacobian_columns, (constraints.count, self._n)
         )
+        compliance = np.full(self._stacked, _COMPLIANCE)
+        for coupler in program.couplers:
+            rows = [self._n + program.limit_row[name] for name in coupler.tie_limits]
+            compliance[rows] = max(_COMPLIANCE, _COUPLER_COMPLIANCE * coupler.admittance)
+        self._compliance = compliance[self._limited]
 
     def violations(self, x: Floats) -> tuple[Floats, Floats]:
         """The equalities' residuals, and h(x)."""
@@ -117,13 +126,15 @@ class Interior:
         self.stationarity = (self.objective.gradient(point.x) + self._pull(self._multipliers)) * self._free
         self.equalities, h = self.violations(point.x)
         self.inequalities = h + point.s
+        self.inequalities[np.abs(self.inequalities) < self._rounding] = 0.0
 
     def infeasibility(self) -> float:
-        return float(max(np.abs(self.equalities).max(), np.abs(self.inequalities).max(initial=0.0)))
+        worst = float(max(np.abs(self.equalities).max(), np.abs(self.inequalities).max(initial=0.0)))
+        return 0.0 if worst < self.program.noise else worst
 
     def factor(self, damping: float) -> int | None:
         """Factors the Newton system with damping·I added. Returns as `Kkt.factor`."""
-        weights = self._spread(self.point.z / (self.point.s + _COMPLIANCE * self.point.z))
+        weights = self._spread(self.point.z / (self.point.s + self._compliance * self.point.z))
         weights[: self._n] += damping
         hessian = self.objective.hessian(self._multipliers[self._n :])
         return self.kkt.factor(self.point.x, hessian, self._jacobian.matrix.data, weights)
@@ -131,7 +142,7 @@ class Interior:
     def direction(self, products: Floats | float, force: Floats | float = 0.0) -> Iterate:
         """The Newton step towards s·z = `products`, with `force` added to the objective's gradient."""
         _, _, s, z = self.point
-        softened = s + _COMPLIANCE * z
+        softened = s + self._compliance * z
         dz_fixed = (products + z * (self.inequalities - s)) / softened
         right = -np.concatenate(
             [self.stationarity + force + self._pull(self._spread(self._sign * dz_fixed)), self.equalities]
@@ -140,4 +151,4 @@ class Interior:
         dx = step[: self._n]
         dh = self._sign * np.concatenate([dx, self._jacobian.matrix @ dx])[self._limited]
         dz = dz_fixed + z / softened * dh
-        return Iterate(dx, step[self._n :], _COMPLIANCE * dz - self.inequalities - dh, dz)
+        return Iterate(dx, step[self._n :], self._compliance * dz - self.inequalities - dh, dz)

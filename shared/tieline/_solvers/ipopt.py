@@ -1,8 +1,11 @@
 """Ipopt on a compiled program."""
 
+import math
 from collections.abc import Callable
 from enum import IntEnum
 from typing import NamedTuple
+
+import numpy as np
 
 from tieline._core.arrays import Floats
 from tieline._solvers.objective import Objective
@@ -47,6 +50,16 @@ _OPTIONS: dict[str, str | int | float] = {
     "min_refinement_steps": 0,
     "max_iter": 500,
 }
+# Slower, and surer where the numbers are badly scaled.
+_CAREFUL: dict[str, str | int | float] = {
+    "nlp_scaling_method": "gradient-based",
+    "mumps_permuting_scaling": 7,
+    "mumps_scaling": 77,
+    "mumps_pivtol": 1e-3,
+    "mumps_mem_percent": 1000,
+    "min_refinement_steps": 1,
+}
+_FEASIBLE = 1e-5
 _OUTCOMES = {0: Outcome.SOLVED, 1: Outcome.SOLVED, 2: Outcome.INFEASIBLE, 5: Outcome.STOPPED}
 
 
@@ -60,11 +73,33 @@ class Answer(NamedTuple):
 
 class Solver:
     def __init__(self, objective: Objective, **options: str | int | float) -> None:
-        self.program = objective.program
+        self.program, self._objective, self._options = objective.program, objective, _OPTIONS | options
         # Called with the step and its primal and dual infeasibility; False stops the solve.
         self.watch: Callable[[int, float, float], bool] | None = None
-        self._ipopt = Ipopt(objective, _OPTIONS | options)
+        self._ipopt = Ipopt(objective, self._options)
 
     def solve(self) -> Answer:
-        x, multipliers, status, message = self._ipopt.solve(self.watch)
+        """A failure gets a second opinion, in which no cost or pull can get in the way of feasibility."""
+        first = self._run(self._ipopt, self.program.x_start)
+        if first.outcome in (Outcome.SOLVED, Outcome.STOPPED):
+            return first
+        nothing = Objective(self.program)
+        nothing.scale = math.inf
+        second = self._run(Ipopt(nothing, _OPTIONS | _CAREFUL), self.program.x_start)
+        if second.outcome is Outcome.STOPPED:
+            return second
+        if self._violation(second.x) > _FEASIBLE and self._violation(first.x) > _FEASIBLE:
+            return (
+                second if second.outcome is Outcome.INFEASIBLE and first.outcome is Outcome.FAILED else first
+            )
+        last = self._run(Ipopt(self._objective, self._options | _CAREFUL), second.x)
+        return last._replace(outcome=Outcome.FAILED) if last.outcome is Outcome.INFEASIBLE else last
+
+    def _run(self, ipopt: Ipopt, start: Floats) -> Answer:
+        x, multipliers, status, message = ipopt.solve(start, self.watch)
         return Answer(x, multipliers, _OUTCOMES.get(status, Outcome.FAILED), message)
+
+    def _violation(self, x: Floats) -> float:
+        values = self.program.constraints.values(x)
+        worst = np.maximum(self.program.g_low - values, values - self.program.g_high).max()
+        return float(np.nan_to_num(worst, nan=math.inf))

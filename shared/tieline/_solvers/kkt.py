@@ -15,6 +15,7 @@ from scipy import sparse
 
 from tieline._core.arrays import Floats, Indices
 from tieline._model.program import Refillable, pattern
+from tieline._solvers.couplers import coupler_basis
 from tieline._solvers.objective import Objective
 
 # Keeps the pivots that belong to no bus away from zero.
@@ -59,6 +60,11 @@ class Kkt:
             raise ValueError("the reference angle must be left free")
         t_rows = np.r_[np.flatnonzero(kept), flow_of[n + rows[self._derivatives]], p, p, q, q]
         t_columns = np.r_[np.flatnonzero(kept), columns[self._derivatives], e, f, e, f]
+        self._rebased = None
+        if program.couplers:
+            moved = sparse.coo_array(coupler_basis(program)[t_columns])
+            t_rows, t_columns, slots = pattern(t_rows[moved.row], moved.col.astype(np.intp))
+            self._rebased = sparse.csr_array((moved.data, (slots, moved.row)), (len(t_rows), moved.shape[0]))
         self._t_order = np.argsort(t_rows, kind="stable")
         reduced = np.cumsum(kept) - 1
         t_rows, t_columns = t_rows[self._t_order], reduced[t_columns[self._t_order]]
@@ -105,9 +111,8 @@ class Kkt:
         entries = np.concatenate([hessian, barrier, weights[: self._n], jacobian[self._equalities]])
         k = self._half.fill(self._halving * np.bincount(self._k_slots, entries).astype(float, copy=False))
         shift = self._shift_sign * x[self._shift_source]
-        t = self._t.fill(
-            np.concatenate([np.ones(len(self._label)), jacobian[self._derivatives], shift])[self._t_order]
-        )
+        t = np.concatenate([np.ones(len(self._label)), jacobian[self._derivatives], shift])
+        t = self._t.fill((t if self._rebased is None else self._rebased @ t)[self._t_order])
         entry, left, right = self._terms
         data = self._upper.data
         data[:] = np.bincount(self._slots, k[entry] * t[left] * t[right], len(data))

@@ -19,6 +19,7 @@ class LocalSolver:
 
     def solve(self, start: Iterate | None, barrier: float, accuracy: float) -> tuple[Iterate, Outcome]:
         """The optimum at this barrier, with no constraint violated by more than `accuracy`."""
+        accuracy = max(accuracy, self.interior.program.noise)
         if start is not None:
             point = self._follow(start, barrier, accuracy, 12) or self._follow(
                 start.loosened(1e-2), barrier, accuracy, 30

@@ -21,10 +21,15 @@ from tieline._rounds.boundary import Boundary
 # Starting penalties for a scaled price of 1, on a tie or at a bus whose admittance is `_TYPICAL` per unit.
 _PENALTY = {"power": 0.6, "reactive power": 0.1, "magnitude": 15.0, "angle": 15.0, "DC voltage": 4.0}
 _TYPICAL = 10.0
+# Penalties made for a bus coupler's admittance would hold its voltages still. Protocol 1 has no such cap.
+_STIFFEST = 1e4
 
 
 class Coordinates:
-    def __init__(self, region: Region, links: dict[str, Link], boundary: Boundary, program: Program) -> None:
+    def __init__(
+        self, region: Region, links: dict[str, Link], boundary: Boundary, program: Program, protocol: int
+    ) -> None:
+        self._stiffest = math.inf if protocol == 1 else _STIFFEST
         self._base_mva, self._links, self._boundary = region.base_mva, links, boundary
         own = {bus.bus for bus in region.buses}
         listed = [(n, *entry) for n, link in links.items() for entry in self._list(link, own)]
@@ -40,7 +45,8 @@ class Coordinates:
     def _list(self, link: Link, own: set[int]) -> Iterator[tuple[Coordinate, float, int]]:
         """Each with its penalty, and 1 or −1 as its tie starts or ends here."""
         ties = [
-            (kind, tie, kind.coupling(tie, self._base_mva).admittance / _TYPICAL) for kind, tie in link.ties
+            (kind, tie, min(kind.coupling(tie, self._base_mva).admittance, self._stiffest) / _TYPICAL)
+            for kind, tie in link.ties
         ]
         for bus in link.buses:
             stiffer = math.sqrt(

@@ -1,6 +1,7 @@
 """The default method: synchronous ADMM on tie coordinates, with balanced penalties and acceleration."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -38,10 +39,14 @@ class TieAdmm(Admm[T]):
 
     def __init__(self, region: Region, limits: Limits, options: Any) -> None:
         super().__init__(region, limits, options)
-        self._coordinates = Coordinates(region, self.links, self.boundary, self.program)
+        columns = Coordinates(region, self.links, self.boundary, self.program, 1).columns
         # An island that spans regions turns freely: to drag them all to one bus's angle would be slow.
         island, far = region.ac_islands, {bus.bus for bus in region.far_buses}
-        self.pull_on(self._coordinates.columns, [bus for bus in region.references if island[bus] not in far])
+        self.pull_on(columns, [bus for bus in region.references if island[bus] not in far])
+
+    @cached_property
+    def _coordinates(self) -> Coordinates:
+        return Coordinates(self.region, self.links, self.boundary, self.program, self.graph.protocol)
 
     def priced_start(self) -> Floats:
         return np.concatenate([self._coordinates.flat, self._coordinates.export])

@@ -65,7 +65,7 @@ def inferred(
                 found.append(_one(transcripts[name], hearings(transcripts[name])[neighbour], agreed))
         except (ValueError, LookupError, RunAborted):
             remarks.append(
-                f"The messages between {name} and {neighbour} do not replay as a run of the method."
+                f"The messages between {name} and {neighbour} do not replay, so there is no curve."
             )
     return found, list(dict.fromkeys(remarks))
 

@@ -78,6 +78,8 @@ def hearings(transcript: Transcript) -> dict[str, Hearing]:
     me, said = transcript.region, defaultdict[tuple[str, str], dict[int, Message]](dict)
     for body in transcript.bodies:
         said[(me, body.peer) if body.sent else (body.peer, me)][body.round] = Message.decode(body.content)
+    if any("group" in message.link for messages in said.values() for message in messages.values()):
+        raise ValueError("the estimator does not follow vector-group shifts")
     common = Common(me, transcript.settings.method, said)
     return {
         n: Hearing(_ties(transcript.grid, n), transcript.settings, {me: said[me, n], n: said[n, me]}, common)

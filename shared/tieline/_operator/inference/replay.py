@@ -140,7 +140,7 @@ class Replay:
         offer = self.method.offer() | {"warm_from": np.zeros(1)}
         if "link_sizes" in offer:
             offer["link_sizes"] = np.zeros(len(graph.neighbours[graph.me]))
-        talk = pool(graph, offer)
+        talk = pool(graph, offer, grouped=False)
         try:
             while True:
                 next(talk)
@@ -164,7 +164,9 @@ class Replay:
 
     def _pulled(self, region: str) -> Iterator[Answer]:
         method, graph, said, (me, other) = self.method, self._graph, self._hearing.said, self._hearing.ends
-        coordinates = Coordinates(method.region, method.links, method.boundary, method.program)
+        coordinates = Coordinates(
+            method.region, method.links, method.boundary, method.program, method.graph.protocol
+        )
         last = min(max(k for k, m in rounds.items() if "boundary" in m.link) for rounds in said.values())
         talk = self._iterations(method)
         outbox = next(talk)
