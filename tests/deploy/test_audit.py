@@ -12,13 +12,17 @@ import numpy as np
 import pytest
 
 from support.centres import tieline
-from support.cluster import until
+from support.cluster import Cluster, until
+from support.regions import chain
 from tests.deploy.deployments import CASE, EAST, MIDDLE, NAMES, ROOT, WEST, Agents, deploy
+from tieline._methods.machine import FORCED_PROTOCOL
 from tieline._methods.registry import METHODS
+from tieline._wire.body import as_json, pack, unpack
 from tieline_agent.node import Node
 
 # The load of bus 7, and the cost of the unit at bus 2. Both are in the middle region.
 MARKED = {"\t967\t100\t": (951.357913, 97.246813), "\t0.009\t16\t400;": (0.00917351, 16.284657, 413.57911)}
+HEADS = {}  # the bytes before each body, as the relay got them
 
 
 @contextmanager
@@ -34,6 +38,9 @@ def relay(ports, seen):
                 response = agent.getresponse()
                 answer = response.read()
             seen.append((NAMES[int(number)], body, answer))
+            if body:
+                lines = [self.requestline, *(f"{name}: {value}" for name, value in self.headers.items()), ""]
+                HEADS[body] = sum(len(line) + 2 for line in lines)
             self.send_response_only(response.status)
             self.send_header("content-length", len(answer))
             self.end_headers()
@@ -55,13 +62,15 @@ def numbers_in(content):
             yield from numbers_in(part)
     elif isinstance(content, str) and len(content) > 100 and " " not in content:
         yield from np.frombuffer(base64.b64decode(content), "<f8")
+    elif isinstance(content, np.ndarray):
+        yield from content
     elif isinstance(content, int | float):
         yield content
 
 
 def marks_in(bodies):
     """In the case's units, per unit, or as a derivative."""
-    numbers = np.abs([number for body in bodies if body for number in numbers_in(json.loads(body))])
+    numbers = np.abs([number for body in bodies if body for number in numbers_in(unpack(body))])
     scales = np.outer([1, 2], [1, 1e-2, 1e2, 1e4]).ravel()
     marks = [mark for values in MARKED.values() for mark in values]
     return [mark for mark in marks if np.isclose(numbers[:, None], mark * scales, rtol=1e-8, atol=0).any()]
@@ -99,12 +108,13 @@ def test_the_audit_counts_what_the_relay_saw(recorded):
     _, seen, live = recorded
     messages, sizes, values, kinds = Counter(), Counter(), Counter(), set()
     for receiver, body in {(receiver, body) for receiver, body, _ in seen if body}:
-        message = json.loads(body)
+        message = unpack(body)
         link, gathered = (message["sender"], receiver), message.get("gather", {})
         messages[link] += 1
         sizes[link] += len(body)
-        values[link] += len([*numbers_in([message.get("link"), gathered])])
-        kinds |= {f"link.{name}" for name in message.get("link", {})} | {"hello", "graph"} & set(message)
+        values[link] += len([*numbers_in([message.get("link"), message.get("total"), gathered])])
+        kinds |= {f"{key}.{name}" for key in ("link", "total") for name in message.get(key, {})}
+        kinds |= {"hello", "graph"} & set(message)
         kinds |= {f"gather.{name}" for part in gathered.values() for name in part}
     audit = json.loads(live.out)
     assert (live.code, audit["faults"]) == (0, [])
@@ -112,7 +122,51 @@ def test_the_audit_counts_what_the_relay_saw(recorded):
         link: {"messages": messages[link], "values": values[link], "bytes": sizes[link]} for link in messages
     }
     assert {field["kind"] for field in audit["fields"]} == kinds
-    assert audit["sample"].encode() in {body for _, body, _ in seen}
+    assert audit["sample"].encode() in {as_json(body) for _, body, _ in seen if body}
+    assert audit["headers"]["bytes"] == sum(HEADS[body] for body in {body for _, body, _ in seen if body})
+    assert 0 < audit["headers"]["signature_bytes"] < audit["headers"]["bytes"]
+    assert audit["protocol_1_runs"] == []
+
+
+def test_values_are_named_by_tie_and_quantity(recorded):
+    _, seen, live = recorded
+    message = json.loads(live.out)["message"]
+    named = [value for value in message["values"] if value["kind"] == "link.boundary"]
+    (body,) = {
+        body
+        for _, body, _ in seen
+        if body and all(unpack(body)[key] == message[key] for key in ("round", "sender", "receiver"))
+    }
+    assert [value["value"] for value in named] == unpack(body)["link"]["boundary"].tolist()
+    assert all(value["ties"] for value in named)
+    assert f"voltage at bus 7 of {MIDDLE}, real part" in [value["quantity"] for value in named]
+    assert sum(value["quantity"].startswith("DC voltage at bus") for value in named) == 2
+
+
+@pytest.mark.parametrize("centre", [None, MIDDLE])
+def test_the_page(recorded, tmp_path, centre):
+    agents, *_ = recorded
+    folder = agents.folders[centre] if centre else agents.out
+    assert tieline("audit", folder, "--run", 1, "--out", tmp_path / "audit.html").code == 0
+    page = (tmp_path / "audit.html").read_text("utf-8")
+    assert WEST not in page
+    assert "&lt;b&gt;&amp;" in page
+    assert "<script" not in page
+    assert page.count("Net load, MW") == (2 if centre else 4)
+
+
+def test_a_run_that_is_not_kept_is_refused(recorded):
+    ran = tieline("audit", recorded[0].out, "--run", 7)
+    assert (ran.code, "the runs kept are from 1 to 1" in ran.err) == (2, True)
+
+
+def test_it_says_what_protocol_1_reveals(tmp_path, monkeypatch):
+    monkeypatch.setenv(FORCED_PROTOCOL, "1")
+    with Cluster(tmp_path, chain("ABC")) as agents:
+        assert {result.status for result in agents.start().results()} == {"converged"}
+    audit = json.loads(tieline("audit", agents.folders["B"], "--json").out)
+    assert (audit["protocol_1_runs"], audit["faults"]) == ([1], [])
+    assert "reached all regions, neighbours or not" in audit["notes"][0]
 
 
 def test_the_stores_give_the_same_audit_and_it_reads_plainly(recorded):
@@ -133,20 +187,20 @@ def test_the_stores_give_the_same_audit_and_it_reads_plainly(recorded):
     assert [(link["sender"], link["receiver"]) for link in alone["links"]] == [(WEST, MIDDLE)]
 
 
-def longer(message):
-    return {"link": {name: [*vector, 951.0] for name, vector in message["link"].items()}}
+def resized(size):
+    return lambda m: {"link": {name: np.resize(vector, size) for name, vector in m["link"].items()}}
 
 
 @pytest.mark.parametrize(
     ("change", "receiver", "fault"),
     [
         (
-            lambda m: {"link": m["link"] | {"loads": [951.0]}},
+            lambda m: {"link": m["link"] | {"loads": np.array([951.0])}},
             MIDDLE,
             f"sent link.loads to region {MIDDLE}, which",
         ),
         (lambda m: {"costs": {"2": 16.0}}, MIDDLE, "sent costs to"),
-        (longer, MIDDLE, "more than the link's 4 values"),
+        *((resized(size), MIDDLE, f"link.boundary has {size} values") for size in (3, 5, 8)),
         (lambda m: {"sender": EAST}, MIDDLE, f"in the name of region {EAST}"),
         (lambda m: {"receiver": EAST}, MIDDLE, f"a message for region {EAST}"),
         (lambda m: {"receiver": EAST}, EAST, f"sent to region {EAST}, with which it shares no tie"),
@@ -155,12 +209,12 @@ def longer(message):
 def test_an_agent_that_leaks_fails_the_audit(tmp_path, monkeypatch, change, receiver, fault):
     honest, leaked = Node._send, threading.Event()
 
-    def leaky(node, round, to, body):
-        message = json.loads(body)
+    def leaky(node, round, to, body, due):
+        message = unpack(body)
         if node.name == WEST and "boundary" in message.get("link", {}) and not leaked.is_set():
-            to, body = receiver, json.dumps(message | change(message)).encode()
+            to, body = receiver, pack(message | change(message))
             leaked.set()
-        honest(node, round, to, body)
+        honest(node, round, to, body, due)
 
     monkeypatch.setattr(Node, "_send", leaky)
     out, _ = deploy(tmp_path, "--local")

@@ -161,7 +161,7 @@ def test_every_problem_is_reported_with_its_line(tmp_path):
         ("mpc.gen(1, 11:12) = [50 20];", "Pc1 50 below Pc2 20"),
         ("mpc.gen(1, 11:12) = [20 50];", "capability curve is empty"),
         ("mpc.branch(2, 3:4) = 0;", "branch 2 (bus 1 to 3): r and x are both 0"),
-        ("mpc.branch(2, 2) = 1;", "both ends are at the same bus"),
+        (DCLINE + "mpc.dcline(2) = 1;", "both ends are at the same bus"),
         ("mpc.branch(2, 6) = -1;", "rateA is -1"),
         ("mpc.branch(2, 9) = -1;", "ratio is -1"),
         ("mpc.branch(2, 12:13) = [30 -30];", "angmin 30 is above angmax -30"),
@@ -205,7 +205,7 @@ def test_bad_tables_are_refused(tmp_path, statements, cause):
         ("mpc.gencost(:, 5:7) = 0;", "every cost is 0"),
         ("mpc.owners = [1 2];", "ignored, as no part of the model: owners"),
         ("mpc.bus_name = {'a'};", "bus_name is ignored"),
-        (DCLINE + "mpc.dcline(10) = -9;", "dcline 1: Pmin and Pmax limit the power at the from end"),
+        (DCLINE + "mpc.dcline(10) = -9;", "dcline 1: when it runs backwards"),
     ],
 )
 def test_what_is_assumed_is_said(tmp_path, statements, note):
@@ -285,3 +285,9 @@ def test_a_dictionary_as_pandapower_makes_it(seven):
 def test_a_changed_case_is_checked_again(seven):
     seven.gen[0, 9] = 1000
     assert "Pmin 1000 is above Pmax 240" in problems(solve, seven)
+
+
+def test_pandapowers_export_of_a_dcline_says_what_to_change(seven):
+    tables = {key: getattr(seven, key) for key in ("bus", "gen", "branch", "gencost")}
+    exported = {"mpc": {"baseMVA": 100, **tables, "dcline": [[0.5, 1.0]]}}
+    assert "as pandapower exports it" in problems(load_case, exported)

@@ -183,3 +183,21 @@ def test_rows_are_limited(monkeypatch):
     assert len(run("x = [1;2;3;4;5]").variables["x"]) == 5
     with pytest.raises(Refusal, match="limit of 5 rows"):
         run("x = [1;2;3;4;5;6]")
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "save('copy.mat', 'mpc');",
+        "clear all; format long, disp it",
+        "for k = 1:3\n if k, x(end + 1) = k'; end\n end",
+        "f = @(x) x \\ [1 ...\n 2; 3 4]; % it's the end",
+        "try, fprintf('end; %d\\n', s.end); catch, end",
+        "switch a\n case {1, 2}\n otherwise\n end",
+    ],
+)
+def test_code_is_refused_only_if_it_is_reached(code):
+    assert run(f"if nargout == 0\n{code}\nelse\ny = 2;\nend\nreturn\n{code}").variables["y"] == 2
+    with pytest.raises(Refusal) as raised:
+        run(f"if 0\n{code}\nend\nif 1\n{code}\nend")
+    assert raised.value.line == 5 + code.count("\n")

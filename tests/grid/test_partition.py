@@ -121,7 +121,10 @@ def test_bad_choices(seven, regions, cause):
 
 
 @pytest.mark.parametrize(("name", "parts"), [("case14", 1), ("case14", 5), ("case14", 14), ("case118", 4)])
-def test_a_number_gives_that_many_connected_regions(name, parts):
+@pytest.mark.parametrize("metis", [True, False])
+def test_a_number_gives_that_many_connected_regions(monkeypatch, name, parts, metis):
+    if not metis:
+        monkeypatch.setattr("tieline._partition.split.pymetis", None)
     case = load_case(name)
     home = np.array([int(region) for region in partition(case, parts).values()])
     home = home[np.argsort(list(partition(case, parts)))]

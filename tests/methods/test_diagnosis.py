@@ -2,7 +2,11 @@ import pytest
 
 from tests.grid.grids import load
 from tieline import solve
+from tieline._formats.matpower.rows import whole
+from tieline._grid.causes import causes
+from tieline._grid.cut import cut
 from tieline._methods.admm.sadmm import Sadmm
+from tieline._partition.assign import partition
 from tieline._solvers.ipopt import Outcome
 from tieline._solvers.local import LocalSolver
 
@@ -20,7 +24,7 @@ def test_load_above_capacity(tmp_path, method):
 def test_a_region_that_its_ties_cannot_feed(tmp_path, method):
     result = solve(load(tmp_path, "mpc.gen(3:4, 9) = 20;"), method=method)
     assert result.status == "infeasible"
-    assert result.message.startswith("region 2 cannot serve the load")
+    assert result.message.startswith("region 2 cannot be run within the limits")
     assert "it is 55.0 MW short" in result.message
 
 
@@ -69,3 +73,38 @@ def test_a_stall_is_reported_long_before_the_limit(tmp_path, monkeypatch):
     assert result.status == "failed"
     assert "no progress since iteration 1; the regions disagree by" in result.message
     assert result.iterations < 50
+
+
+EVERY = pytest.mark.parametrize("method", ["central", "sadmm", "sadmm-lean", "newton"])
+
+
+@EVERY
+def test_too_much_output_is_not_called_too_much_load(tmp_path, method):
+    result = solve(load(tmp_path, "mpc.gen(1, 10) = 235;"), method=method)
+    assert result.status == "infeasible"
+    assert (
+        "Region 1 must give 240.0 MW (Pmin), and has 104.0 MW of load and ties for 110.0 MW" in result.message
+    )
+    assert "26.0 MW too much output" in result.message
+    assert "Check the load" not in result.message
+
+
+@EVERY
+@pytest.mark.parametrize(("limits", "beyond"), [("-60 60", "90° beyond"), ("-90 -60", "210° beyond")])
+def test_a_shift_beyond_an_angle_limit_is_named(tmp_path, method, limits, beyond):
+    case = load(tmp_path, f"mpc.branch(4:5, 10) = 150; mpc.branch(4, 12:13) = [{limits}];")
+    result = solve(case, method=method)
+    assert result.status == "infeasible"
+    assert f"Branch 4 (bus 3 to 4) has a shift of 150°, {beyond} its angle limit" in result.message
+
+
+def test_a_bus_that_its_lines_cannot_feed_is_named(tmp_path):
+    result = solve(load(tmp_path, "mpc.branch([2 3 4], 6) = 20;"), method="central")
+    assert "Bus 3 has 63.0 MW of load, 0.0 MW of capacity and lines for 60.0 MW" in result.message
+
+
+def test_a_centre_finds_the_cause_in_its_own_region(tmp_path):
+    case = load(tmp_path, "mpc.gen(1, 10) = 235;")
+    first, second = cut(whole(case), partition(case, "areas"))
+    assert [cause[:27] for cause in causes([first])] == ["Region 1 must give 240.0 MW"]
+    assert causes([second]) == []

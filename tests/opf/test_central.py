@@ -43,3 +43,12 @@ def test_limits(limit, status):
     result = solve(load("ieee39_hvdc"), method="central", **limit)
     assert result.status == status
     assert "Raise `--" in result.message
+
+
+def test_a_tolerance_that_is_not_reached_is_not_called_converged():
+    result = solve("ieee39_hvdc", method="central", tol=1e-14)
+    assert result.status == "failed"
+    assert "rounding keeps it from 1e-14" in result.message
+    tight = solve("ieee39_hvdc", method="central", tol=1e-9)
+    assert tight.converged
+    assert tight.residual <= 1e-9

@@ -28,11 +28,14 @@ options = mpoption('verbose', 0, 'out.all', 0, 'exp.use_legacy_core', 1);
 for given = {ac, dc}
   flat = given{1}; flat.bus(:, 8) = 1; flat.bus(:, 9) = 0;
   again = runpf(flat, options);
+  evalc('printpf(given{1}); runpf(given{1});');
   again.bus(:, 2) = flat.bus(:, 2);  % a dcline turns its buses into PV buses
   printf('%d', again.success);
   for table = {'bus', 'gen', 'branch', 'dcline'}
     if isfield(flat, table{1})
-      printf(' %g', max(abs(again.(table{1})(:) - given{1}.(table{1})(:))));
+      apart = abs(again.(table{1}) - given{1}.(table{1}));
+      if strcmp(table{1}, 'dcline'), apart = apart(:, 1:17); end  % a power flow clears its prices
+      printf(' %g', max(apart(:)));
     end
   end
   printf('\\n');
@@ -61,7 +64,7 @@ def test_it_holds_the_solution_exactly(hybrid, tmp_path):
     assert mpc["bus"][:, [7, 8, 13, 14]].tolist() == [*buses, [1, 0, 0, 0]]
     assert mpc["gen"][:, 1:3].tolist() == [[0, 0], *([g.p_mw, g.q_mvar] for g in result.generators)]
     flows = [[b.p_from_mw, b.q_from_mvar, b.p_to_mw, b.q_to_mvar] for b in result.branches]
-    assert mpc["branch"][:, 13:].tolist() == [[0, 0, 0, 0], *flows]
+    assert mpc["branch"][:, 13:17].tolist() == [[0, 0, 0, 0], *flows]
     (link,) = result.lcc
     ends = [[e.u_kv, e.tap, e.angle_degree, e.p_mw, e.q_mvar] for e in (link.rectifier, link.inverter)]
     assert mpc["lcc_solution"].tolist() == [[link.i_ka, *ends[0], *ends[1]]]
@@ -120,4 +123,16 @@ def test_any_file_name_gives_a_function_name(stem, name):
 def test_another_case_is_refused(hybrid, tmp_path):
     with pytest.raises(InputError, match="not the case of this result: the generators, branches"):
         hybrid.result.save(tmp_path / "solved.m", load(tmp_path))
+    assert not (tmp_path / "solved.m").exists()
+
+
+def test_a_case_that_changed_after_the_solve_is_refused(tmp_path):
+    case = load(tmp_path)
+    result = solve(case, method="central")
+    earlier_release = result.model_copy(update={"case_digests": {}})
+    case.bus[3, c.PD] += 5
+    with pytest.raises(InputError, match="bus changed after the solve"):
+        result.save(tmp_path / "solved.m", case)
+    with pytest.raises(InputError, match="is not solved by this result: bus balance"):
+        earlier_release.save(tmp_path / "solved.m", case)
     assert not (tmp_path / "solved.m").exists()

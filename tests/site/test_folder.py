@@ -14,6 +14,7 @@ from support.centres import NAMES, SITES, contents, cost, done, tieline
 from support.cluster import reserve_port, until
 from tieline import load_case
 from tieline._formats.matpower.writer import case_text
+from tieline._site.files import replace_files
 from tieline._wire.body import as_json
 from tieline_agent.node import Node
 
@@ -158,3 +159,13 @@ def test_writing_a_monitor_again_keeps_its_other_settings(centres, tmp_path):
     done("site", "monitor", *cards, "--out", tmp_path / "monitor")
     config = tomllib.loads(path.read_text())
     assert (config["proxy"], [*config["regions"]]) == ("http://gate.example:3128", ["North", "East"])
+
+
+def test_a_file_that_only_its_owner_may_read_stays_so(tmp_path):
+    replace_files(tmp_path, {"agent.toml": b"", "monitor.toml": b""})
+    (tmp_path / "agent.toml").chmod(0o600)
+    replace_files(tmp_path, {"agent.toml": b"", "monitor.toml": b""})
+    assert [(tmp_path / name).stat().st_mode & 0o777 for name in ("agent.toml", "monitor.toml")] == [
+        0o600,
+        0o644,
+    ]

@@ -29,7 +29,9 @@ class Dispatch(Row):
     def turned(self, degrees: Mapping[int, float]) -> "Dispatch":
         """With each bus's angle raised by its own amount."""
         buses = [
-            bus.model_copy(update={"va_degree": math.remainder(bus.va_degree + degrees[bus.bus], 360)})
+            bus.model_copy(update={"va_degree": math.remainder(bus.va_degree + by, 360)})
+            if (by := degrees[bus.bus])
+            else bus
             for bus in self.buses
         ]
         return self.model_copy(update={"buses": buses})

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from threadpoolctl import threadpool_limits
 
+from tieline._grid.groups import group_angles, ungrouped
 from tieline._grid.region import Region
 from tieline._methods.settings import Settings
 from tieline._methods.spec import DEFAULT_TOL
@@ -25,6 +26,8 @@ def solve_centrally(
     region: Region, settings: Settings, on_progress: Callable[[int, float], None] | None = None
 ) -> RegionResult:
     started, cpu = time.monotonic(), time.thread_time()
+    groups = group_angles([*region.references, *(bus.bus for bus in region.buses)], region.branches)
+    region = ungrouped(region, groups)
     objective = Objective(compile_region(region, fix_reference=True))
     objective.scale = (merit_order_price(region) or 1.0) * region.base_mva
     most_steps, history = settings.max_iterations or _MOST_STEPS, list[Iteration]()
@@ -58,7 +61,9 @@ def solve_centrally(
         method="central",
         status=verdict.status,
         message=verdict.message,
-        dispatch=read_dispatch(region, objective.program, solution.x, solution.multipliers, objective.scale),
+        dispatch=read_dispatch(
+            region, objective.program, solution.x, solution.multipliers, objective.scale
+        ).turned(groups),
         history=history,
         round_seconds=[seconds],
         wall_seconds=time.monotonic() - started,

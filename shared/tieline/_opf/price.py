@@ -7,19 +7,18 @@ import numpy as np
 from tieline._equipment.generator import Generator
 from tieline._grid.region import Region
 
-_BLOCKS = 8
+_BLOCKS, _FAR = 8, 100
 
 
 def merit_order_price(region: Region) -> float | None:
     """The price per MWh at which the region's priced units cover its load; None if it has none."""
     load = sum(bus.pd_mw for bus in region.buses)
-    blocks = sorted(
-        block for unit in region.generators for block in _blocks(unit, abs(load) + region.base_mva)
-    )
+    reach = abs(load) + region.base_mva
+    blocks = sorted(block for unit in region.generators for block in _blocks(unit, reach))
     priced = [abs(price) for price, _ in blocks if price]
     if not priced:
         return None
-    supply = sum(unit.p_min or 0.0 for unit in region.generators)
+    supply = sum(_range(unit, reach)[0] for unit in region.generators)
     for price, size in blocks:
         supply += size
         # A free or nearly free marginal unit would say nothing of the level of the other costs.
@@ -33,10 +32,16 @@ def rounded(value: float) -> float:
     return float(2.0 ** round(math.log2(value))) if value > 0 else 0.0
 
 
-def _blocks(unit: Generator, unlimited: float) -> list[tuple[float, float]]:
+def _range(unit: Generator, reach: float) -> tuple[float, float]:
+    """A limit that is far beyond the region's needs stands for none."""
+    low = unit.p_min if unit.p_min and unit.p_min > -_FAR * reach else 0.0
+    return low, low + reach if unit.p_max is None or unit.p_max > low + _FAR * reach else unit.p_max
+
+
+def _blocks(unit: Generator, reach: float) -> list[tuple[float, float]]:
     """The unit's range in equal blocks, each with its price."""
-    low = unit.p_min or 0.0
-    size = ((low + unlimited if unit.p_max is None else unit.p_max) - low) / _BLOCKS
+    low, high = _range(unit, reach)
+    size = (high - low) / _BLOCKS
     if size <= 0:
         return []
     costs = [unit.cost.at(low + k * size) for k in range(_BLOCKS + 1)]

@@ -23,7 +23,7 @@ def replace_files(folder: Path, files: Mapping[str, bytes]) -> None:
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             write_secret(draft, content)
             if path.name.endswith(_PUBLIC):
-                draft.chmod(0o644)
+                draft.chmod(path.stat().st_mode & 0o777 if path.exists() else 0o644)  # it may hold a password
             if os.name == "posix" and os.getuid() == 0:
                 for new in (path.parent, draft):
                     os.chown(new, folder.stat().st_uid, folder.stat().st_gid)

@@ -1,3 +1,4 @@
+import os
 import sys
 from typing import Annotated, Literal
 
@@ -22,7 +23,7 @@ def solve(
     method: MethodOption = "sadmm",
     transport: Annotated[
         Literal["http", "memory"], typer.Option(help="One agent process per region, or all in this process.")
-    ] = "http",
+    ] = "http" if os.name == "posix" else "memory",
     tol: TolOption = 1e-6,
     max_iterations: MaxIterationsOption = None,
     time_limit: TimeLimitOption = None,

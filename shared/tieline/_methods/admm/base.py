@@ -158,6 +158,9 @@ class Admm(Method[A]):
         if (barrier := self.smoothing * residual * residual) < state.barrier / 10:
             state.barrier = max(barrier, _LAST_BARRIER)
 
+    def observe(self, residuals: stopping.Residuals) -> None:
+        """Takes in totals that have not ended the run."""
+
     def agreed(self) -> Verdict:
         return Verdict("converged")
 
@@ -172,6 +175,7 @@ class Admm(Method[A]):
         if exact and not failed and residuals.excess(self.limits.tol) <= 1:
             return self.agreed()
 
+        self.observe(residuals)
         state.watch.note(iteration, residuals, gap)
         hopeless = state.watch.beyond_agreement(residuals, state.dearest)
         since = state.watch.best_at

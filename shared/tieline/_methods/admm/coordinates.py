@@ -36,6 +36,16 @@ class Coordinates:
         self.neighbours = [neighbour for neighbour, *_ in listed]
         self.columns = program.columns(c.key for _, c, _, _ in listed)
         self.penalty = np.array([penalty for _, _, penalty, _ in listed])
+        ends = {
+            (n, bus)
+            for n, link in links.items()
+            for kind, tie in link.ties
+            if not kind.direct and kind.coupling(tie, region.base_mva).admittance > self._stiffest
+            for bus in kind.buses(tie)
+        }
+        self.at_coupler = np.array(
+            [c.nature in ("magnitude", "angle") and (n, c.key.id) in ends for n, c, _, _ in listed], bool
+        )
         self.flat = np.array([c.flat for _, c, _, _ in listed])
         # +1 for an active power that leaves this region, and −1 for one that enters it.
         self.export = np.array([sign * (c.nature == "power") for _, c, _, sign in listed], float)

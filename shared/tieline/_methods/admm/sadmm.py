@@ -13,12 +13,14 @@ from tieline._methods.admm.anderson import Anderson, Memory
 from tieline._methods.admm.base import Admm, AdmmState, Share
 from tieline._methods.admm.coordinates import Coordinates
 from tieline._methods.spec import Limits
+from tieline._methods.stopping import Residuals
 from tieline._rounds.gather import Totals
 from tieline._rounds.talk import Talk
 
 _BALANCE_EVERY = 5
 # Against its starting value. A low penalty loses convexity; a high one is how infeasibility shows.
 _LOWEST, _HIGHEST = 0.1, 1e7
+_CLAMPING = 10.0
 
 
 @dataclass(kw_only=True)
@@ -26,6 +28,7 @@ class TieState(AdmmState):
     w: Floats  # the consensus K, then the multipliers: what a unit of each coordinate earns this region
     penalty: Floats
     shares: Floats  # of the squared residual, since the penalties were last balanced
+    settled: bool = False  # but for the flow error on stiff ties
 
 
 T = TypeVar("T", bound=TieState)
@@ -47,6 +50,9 @@ class TieAdmm(Admm[T]):
     @cached_property
     def _coordinates(self) -> Coordinates:
         return Coordinates(self.region, self.links, self.boundary, self.program, self.graph.protocol)
+
+    def observe(self, residuals: Residuals) -> None:
+        self.state.settled = residuals._replace(tie_mva=0.0).excess(self.limits.tol) <= 1
 
     def priced_start(self) -> Floats:
         return np.concatenate([self._coordinates.flat, self._coordinates.export])
@@ -80,6 +86,8 @@ class TieAdmm(Admm[T]):
         state, start = self.state, self._coordinates.penalty
         dual, primal = np.split(state.shares + floor, 2)
         factor = np.sqrt(np.sqrt(np.clip(primal / dual, 1e-2, 1e2))).clip(min=least_factor)
+        if state.settled:  # across a coupler, the voltages must agree to more digits than the prices need
+            factor[self._coordinates.at_coupler] = _CLAMPING
         least = np.minimum(lowest * start, state.penalty)
         state.penalty = np.clip(state.penalty * factor, least, _HIGHEST * start)
         state.shares = np.zeros_like(state.shares)
