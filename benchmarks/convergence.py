@@ -1,6 +1,6 @@
 """Iterations of the default method, with nothing tuned.
 
-python -m benchmarks.convergence [listed] [loose] [metis] [invariance] [warm]
+python -m benchmarks.convergence [listed] [lean] [loose] [metis] [invariance] [warm]
 """
 
 import dataclasses
@@ -59,6 +59,20 @@ def listed() -> None:
             )
             row(name, len(result.regions), outcome(load(name), result, optimum), *figures)
     print(f"\ngeometric mean {statistics.geometric_mean(ratios):.2f}, largest {max(ratios):.2f}")
+
+
+def lean() -> None:
+    header("case", "`sadmm`", "`sadmm-lean`", "ratio", "its exchanges per iteration")
+    ratios, exchanges, iterations = [], 0, 0
+    for name, entry in LISTED.items():
+        case, base, run = load(name), solved(name), solved(name, "sadmm-lean")
+        ratio, each = run.iterations / base.iterations, run.exchanges / run.iterations
+        ratios += [ratio] * (len(case.bus) < 1000)
+        exchanges, iterations = exchanges + run.exchanges, iterations + run.iterations
+        counts = (outcome(case, result, float(entry["optimum"])) for result in (base, run))
+        row(name, *counts, f"{ratio:.2f}", f"{each:.2f}")
+    print(f"\nBelow 1,000 buses the geometric mean of the ratios is {statistics.geometric_mean(ratios):.2f}.")
+    print(f"Over all cases, there are {exchanges / iterations:.2f} exchanges per iteration.")
 
 
 def loose() -> None:
@@ -134,6 +148,6 @@ def warm() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (listed, loose, metis, invariance, warm)}
+    parts = {part.__name__: part for part in (listed, lean, loose, metis, invariance, warm)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

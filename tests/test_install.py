@@ -1,11 +1,9 @@
 """The package as a user gets it: in an empty environment, away from the checkout."""
 
-import itertools
 import os
 import subprocess
 import sys
 import zipfile
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -52,15 +50,16 @@ PLATFORMS = (
 )
 
 
-def test_wheels_alone_resolve():
-    def pins(platform, python):
-        options = f"--python-platform={platform}", f"--python-version={python}", "--only-binary=:all:"
-        return run(find_uv_bin(), "pip", "compile", "--no-annotate", "pyproject.toml", *options, cwd=ROOT)
-
-    targets = list(itertools.product(PLATFORMS, ["3.11", "3.12", "3.13", "3.14"]))
-    with ThreadPoolExecutor(7) as pool:
-        for target, found in zip(targets, pool.map(pins, *zip(*targets, strict=True)), strict=True):
-            assert ("\ncyipopt-wheels==" in found) != ("\ncasadi==" in found), target
+@pytest.mark.parametrize("python", ["3.11", "3.12", "3.13", "3.14"])
+@pytest.mark.parametrize("platform", PLATFORMS)
+def test_the_locked_versions_have_wheels(tmp_path, platform, python):
+    uv, lock = find_uv_bin(), tmp_path / "pylock.toml"
+    run(uv, "export", "--frozen", "--no-dev", "--no-emit-project", "--output-file", lock, cwd=ROOT)
+    target = f"--python-platform={platform}", f"--python-version={python}", f"--target={tmp_path / 'none'}"
+    command = [uv, "pip", "install", "--dry-run", "--only-binary=:all:", "--python", sys.executable, *target]
+    ended = subprocess.run([*command, "-r", lock], capture_output=True, text=True)
+    assert ended.returncode == 0, ended.stderr
+    assert ("+ cyipopt-wheels==" in ended.stderr) != ("+ casadi==" in ended.stderr)
 
 
 def test_the_lowest_versions_work(tmp_path):

@@ -45,10 +45,10 @@ def _balances(regions: Sequence[Region], group: Callable[[int], Hashable]) -> di
             found[group(unit.bus)].must_run += -math.inf if unit.p_min is None else unit.p_min
         for kind, row in each(region, LINES):
             ends = kind.buses(row)
-            for end, bus in enumerate(ends):
-                if bus in own and group(bus) != group(ends[1 - end]):
-                    found[group(bus)].imports += kind.most_received(row, end)
-                    found[group(bus)].exports += kind.most_received(row, 1 - end)
+            for end, near in enumerate(ends):
+                if near in own and group(near) != group(ends[1 - end]):
+                    found[group(near)].imports += kind.most_received(row, end)
+                    found[group(near)].exports += kind.most_received(row, 1 - end)
     return found
 
 

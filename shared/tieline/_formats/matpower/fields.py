@@ -78,7 +78,7 @@ def from_fields(fields: Mapping[str, Any], name: str, source: str) -> tuple[Case
             names[key] = found
         elif not _is_empty(fields.get(key)):
             notes.append(f"{key} is ignored: it does not hold one name for each row of {table}")
-    case = Case(name, source, float(base.item()), **tables, names=names, notes=tuple(notes))
+    case = Case(name, source, float(base.item()), **tables, names=names, notes=tuple(notes), dead=())
     return (
         case if _is_empty(fields.get("branch_g")) else _with_conductance(case, fields["branch_g"])
     ), problems
