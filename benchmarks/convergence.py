@@ -1,6 +1,6 @@
 """Iterations of the default method, with nothing tuned.
 
-python -m benchmarks.convergence [listed] [lean] [loose] [metis] [invariance] [warm]
+python -m benchmarks.convergence [listed] [lean] [hvdc] [loose] [metis] [invariance] [warm]
 """
 
 import dataclasses
@@ -11,7 +11,7 @@ import numpy as np
 
 import tieline
 from support.figures import header, row
-from support.optima import LISTED, load, published, solved
+from support.optima import HVDC, LISTED, load, published, solved
 from tieline._formats.matpower import case as columns
 from tieline._formats.matpower.rows import whole
 from tieline._grid.cut import cut
@@ -73,6 +73,15 @@ def lean() -> None:
         row(name, *counts, f"{ratio:.2f}", f"{each:.2f}")
     print(f"\nBelow 1,000 buses the geometric mean of the ratios is {statistics.geometric_mean(ratios):.2f}.")
     print(f"Over all cases, there are {exchanges / iterations:.2f} exchanges per iteration.")
+
+
+def hvdc() -> None:
+    methods = ("central", "sadmm", "sadmm-lean", "newton")
+    header("case", "regions", *(f"`{method}`" for method in methods), "largest gap")
+    for name, (regions, optimum) in HVDC.items():
+        results = [tieline.solve(load(name), regions, method) for method in methods]
+        gap = max(abs(result.objective / optimum - 1) for result in results)
+        row(name, len(results[0].regions), *(outcome(load(name), r, optimum) for r in results), f"{gap:.0e}")
 
 
 def loose() -> None:
@@ -148,6 +157,6 @@ def warm() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (listed, lean, loose, metis, invariance, warm)}
+    parts = {part.__name__: part for part in (listed, lean, hvdc, loose, metis, invariance, warm)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

@@ -17,6 +17,17 @@ from tieline._verify.physics import faults
 with (Path(__file__).parents[1] / "cases" / "optima.csv").open() as file:
     LISTED = {row["case"]: row for row in csv.DictReader(file)}
 
+# Regions, and the optimum of PowerModelsACDC's model, by an independent solver. The large ones are last.
+HVDC = {
+    "three_islands_mtdc": ("areas", 14413.3309),
+    "case5_3_he": ({1: "A", 2: "A", 3: "B", 4: "B", 5: "B"}, 15693.1050),
+    "case24_7_jb": ("zones", 150228.1462),
+    "case39_10_he": ("areas", 138063.5166),
+    "case67": ("areas", 122253.0238),
+    "nem_2000bus_hvdc": ("areas", 725.3618),
+    "case3120_5_he": ("zones", 2146669.08),
+}
+
 load = cache(load_case)
 
 

@@ -11,7 +11,11 @@ from tieline._methods.registry import METHODS
 from tieline._methods.settings import Settings, make_settings
 
 CaseArgument = Annotated[
-    str, typer.Argument(metavar="CASE", help="A MATPOWER file, or a bundled case's name.")
+    str,
+    typer.Argument(metavar="CASE", help="A MATPOWER, RAW, CGMES, UCTE or pandapower file, or a case's name."),
+]
+CostsOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A CSV file of bus,id,c2,c1,c0, for a case with no costs.")
 ]
 RegionsOption = Annotated[
     str, typer.Option(metavar="R", help="areas, zones, a number of parts, or a CSV file of bus and region.")

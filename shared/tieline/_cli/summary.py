@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from rich.console import Console
 
 from tieline._cli.tables import print_table
+from tieline._core.nodes import node_text
 from tieline._equipment.registry import KINDS, LINES
 from tieline._formats.matpower.case import Case
 from tieline._formats.matpower.rows import names_of
+from tieline._grid.dispatch import by_node
 from tieline._methods.registry import METHODS
 from tieline._output.trade import flows, remark
 from tieline._results.result import ResultFile
@@ -73,12 +75,12 @@ def _regions(result: ResultFile) -> list[list[str]]:
 
 
 def _ties(result: ResultFile, case: Case | None) -> list[list[str]]:
-    home = {bus.bus: bus.region for bus in result.buses}
+    home = {node: bus.region for node, bus in by_node(result).items()}
     names = {kind.name: names_of(case, kind) if case else {} for kind in LINES}
     return [
         [
             names[kind.name].get(index) or f"{kind.title if kind.direct else 'AC'} {index}",
-            f"{i} → {j}",
+            f"{node_text(i)} → {node_text(j)}",
             f"{home[i]} → {home[j]}",
             *(f"{v:z,.1f}" for v in (p, -p_to, q)),
             f"{load:.0f} %" if load else "",

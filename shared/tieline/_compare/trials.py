@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from tieline._core.errors import InputError
 from tieline._formats.matpower.case import Case
+from tieline._formats.matpower.dc_grid import with_own_dc_buses
 from tieline._formats.matpower.rows import whole
 from tieline._grid.collection import collection_size
 from tieline._grid.cut import cut
@@ -124,9 +125,8 @@ class Comparison:
             unit_error = max((abs(unit.p_mw - best[unit.index]) for unit in result.generators), default=0.0)
         values, size = result.traffic.values, result.traffic.bytes
         if trial is self._central:
-            values, size = map(
-                sum, zip(*map(collection_size, cut(whole(self.case), trial.assignment)), strict=True)
-            )
+            parted, homes = with_own_dc_buses(self.case, trial.assignment)
+            values, size = map(sum, zip(*map(collection_size, cut(whole(parted), homes)), strict=True))
         return Figures(
             method=trial.settings.method,
             regions=trial.regions,

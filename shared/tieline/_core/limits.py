@@ -1,6 +1,7 @@
 """What a file may ask of the readers. PGLib's largest case has 78,484 buses in 27 MB."""
 
 MAX_FILE_BYTES = 256 << 20
+MAX_UNPACKED_BYTES, MAX_MEMBERS = 1 << 30, 1_000  # of an archive, with those inside it
 MAX_BUSES = 1_000_000
 MAX_ROWS = 3_000_000  # of one table
 MAX_NESTING = 40

@@ -62,3 +62,7 @@ def problems_of(error: ValidationError) -> list[str]:
 def natural(name: str) -> tuple[list[int | str], str]:
     """Sorts R2 before R10."""
     return [int(part) if k % 2 else part for k, part in enumerate(re.split("([0-9]{1,18})", name))], name
+
+
+def plural(noun: str) -> str:
+    return noun + ("es" if noun.endswith(("s", "ch")) else "s")

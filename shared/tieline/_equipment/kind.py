@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Container, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
+from tieline._core.nodes import dc_node
 from tieline._core.records import Record, Row
 from tieline._core.rules import Rules
 from tieline._equipment.cost import Cost
@@ -31,7 +32,7 @@ class Column(NamedTuple):
 class Range(NamedTuple):
     """A value between limits, of which None is none."""
 
-    bus: int
+    bus: int  # a node
     quantity: str
     value: float
     low: float | None
@@ -71,12 +72,17 @@ class Equipment(ABC, Generic[R, Out]):
     out: type[Out]
     number: ClassVar[str] = "index"  # the field that tells its rows apart
     terminals: ClassVar[tuple[str, ...]] = ("bus",)  # the fields that name its buses
+    on_dc: ClassVar[tuple[str, ...]] = ()  # those of them that are buses of a DC grid
     public: ClassVar[frozenset[str]] = frozenset()  # all that a neighbour sees of one at the boundary
     columns: ClassVar[tuple[Column, ...]]  # "name" comes from the case, and "region" from "bus"
     legend: ClassVar[str] = ""  # above its table in the report
 
-    def buses(self, row: R) -> tuple[int, ...]:
-        return tuple([getattr(row, name) for name in self.terminals])
+    def buses(self, row: R | Out) -> tuple[int, ...]:
+        """As nodes."""
+        return tuple([self.node(getattr(row, name), name) for name in self.terminals])
+
+    def node(self, bus: int, terminal: str | None = None) -> int:
+        return dc_node(bus) if (terminal or self.terminals[0]) in self.on_dc else bus
 
     def check(self, rows: Rules) -> None:
         """The rules for its numbers, in whatever file they were given."""
@@ -90,6 +96,10 @@ class Equipment(ABC, Generic[R, Out]):
     @abstractmethod
     def build(self, model: Builder, row: R) -> None:
         """States its variables, equations and cost, and what it draws from its buses."""
+
+    def close(self, model: Builder, row: R) -> None:
+        """What it can state only after all equipment is built."""
+        return
 
     @abstractmethod
     def read(self, solution: Solution, row: R) -> Out: ...

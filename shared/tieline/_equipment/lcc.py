@@ -79,6 +79,7 @@ class LccLinks(Line[LccLink, LccResult]):
         for field, column in (("tap", "tap_{}"), ("angle", angle))
         for limit in ("min", "max")
     }
+    tie_columns |= {"inverter.tap_min": "inverter_tap_min", "inverter.tap_max": "inverter_tap_max"}
     legend = "The angle is a rectifier's firing angle, or an inverter's extinction angle."
     columns = (
         Column("index", "Link"),

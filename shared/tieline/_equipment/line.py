@@ -38,7 +38,7 @@ class Coupling(NamedTuple):
 
 
 class Flow(NamedTuple):
-    """Powers are drawn from the bus."""
+    """Between two nodes. Powers are drawn from the bus."""
 
     from_bus: int
     to_bus: int
@@ -85,7 +85,7 @@ class Line(Equipment[R, Out]):
 
     def holds_second_end(self, out: Out, own: Container[int]) -> bool:
         """Whether this is the result of the region at a tie's second end."""
-        return getattr(out, self.terminals[1]) in own
+        return self.buses(out)[1] in own
 
     def check(self, rows: Rules) -> None:
         rows.report(rows[self.terminals[0]] == rows[self.terminals[1]], "both ends are at the same bus")

@@ -9,63 +9,106 @@ from typing import Any
 from tieline._core.errors import InputError
 from tieline._core.text import decode, read_bytes
 from tieline._core.wording import first_of, listed, printable
+from tieline._formats.cost_file import with_costs
 from tieline._formats.locate import locate
 from tieline._formats.matlab.interpreter import run
 from tieline._formats.matlab.mat_file import is_mat, read_mat
 from tieline._formats.matlab.syntax import Refusal
 from tieline._formats.matpower.case import Case
 from tieline._formats.matpower.checks import case_problems
-from tieline._formats.matpower.fields import TABLES, from_fields
+from tieline._formats.matpower.dc_grid import SPELLINGS, column_names
+from tieline._formats.matpower.fields import TABLES, from_fields, to_fields
 from tieline._formats.matpower.islands import without_dead
 from tieline._formats.matpower.notes import case_notes
+from tieline._formats.pandapower_net import is_net, net_fields, read_net
+from tieline._formats.powsybl.reader import read_cgmes, read_ucte
+from tieline._formats.raw.reader import read_raw
 
 CaseSource = str | os.PathLike[str] | Mapping[str, Any] | Case
+CostSource = str | os.PathLike[str] | None
 Lines = Mapping[str, Sequence[int]]
 
 _OF_A_WHOLE = ("has no reference bus (type 3)", "any feasible point is optimal")
 _OTHER_FORMATS = {
-    ".raw": "is a PSS/E file; convert it with MATPOWER's psse2mpc, and add costs",
     ".py": "is Python, which is never run; pass its dictionary to tieline.load_case",
-    ".json": "is JSON, not a MATPOWER case (.m or .mat)",
-    ".csv": "is a CSV file, not a MATPOWER case (.m or .mat); a partition goes after --regions",
+    ".csv": "is a CSV file, not a case; a partition goes after --regions, and costs after --costs",
     ".mat": "is not a MAT-file of version 5 to 7; save it again with save('case.mat', 'mpc', '-v7')",
 }
+_UCTE, _CGMES = (".uct", ".ucte"), (".zip", ".xml")
+_NO_COSTS = "the case has no costs (mpc.gencost), so there is nothing to minimise; give them with --costs"
 
 
-def load_case(source: CaseSource) -> Case:
-    """Reads and checks a case: a MATPOWER .m or .mat file, a known case's name, or a PYPOWER dictionary.
+def load_case(source: CaseSource, costs: CostSource = None) -> Case:
+    """Reads and checks a case. Raises `InputError`, which lists every problem found.
 
-    A `Case` is checked again, since its tables may have been changed. Raises `InputError`, which lists
-    every problem found.
+    `source` is a MATPOWER, PSS/E RAW, CGMES, UCTE-DEF or pandapower file, a known case's name, a PYPOWER
+    dictionary or a pandapower net. A `Case` is checked again, since its tables may have been changed.
+    `costs` is a CSV file of bus, id, c2, c1 and c0. A format that has no costs loads without it, but
+    cannot be solved.
     """
-    return _load(source, part=False)
+    case = load_grid(source, costs)
+    return case if "gen_id" in case.names else priced(case)
 
 
-def load_part(source: CaseSource) -> Case:
-    """One centre's own grid, which may have no generator and no reference bus."""
-    case = _load(source, part=True)
+def load_priced(source: CaseSource, costs: CostSource = None) -> Case:
+    return priced(load_grid(source, costs))
+
+
+def load_grid(source: CaseSource, costs: CostSource = None) -> Case:
+    """With or without costs."""
+    return _finished(_load(source, part=False), costs)
+
+
+def load_part(source: CaseSource, costs: CostSource = None, region: str | None = None) -> Case:
+    """One centre's own grid, which may have no generator, no reference bus and no costs."""
+    case = _finished(_load(source, part=True), costs, region)
     return replace(case, notes=tuple(note for note in case.notes if not note.endswith(_OF_A_WHOLE)))
+
+
+def priced(case: Case) -> Case:
+    if len(case.gen) and not len(case.gencost):
+        raise InputError(f"{case.source}: {_NO_COSTS}")
+    return case
+
+
+def _finished(case: Case, costs: CostSource, region: str | None = None) -> Case:
+    case = case if costs is None else with_costs(case, Path(costs).expanduser(), region)
+    return replace(case, notes=tuple(dict.fromkeys((*case.notes, *case_notes(case)))))
 
 
 def _load(source: CaseSource, part: bool) -> Case:
     if isinstance(source, Case):
-        fields = {"baseMVA": source.base_mva, **{key: getattr(source, key) for key in TABLES}, **source.names}
-        case = _checked(fields, source.name, source.source, {}, part)
-        return replace(case, notes=tuple(dict.fromkeys((*source.notes, *case.notes))))
+        return _checked(to_fields(source), source.name, source.source, {}, part, notes=source.notes)
+    if is_net(source):
+        fields, notes = net_fields(source, "the pandapower net")
+        return _checked(fields, "net", "the pandapower net", {}, part, notes=notes)
     if isinstance(source, Mapping):
         if "bus" not in source and isinstance(source.get("mpc"), Mapping):  # as pandapower's to_mpc gives it
             source = source["mpc"]
         return _checked(source, "case", "the case dictionary", {}, part)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a case is a path, a name or a dictionary, not {type(source).__name__}")
-    path = locate(source, ".m")
+    path = Path(source) if _holds_cgmes(source) else locate(source, ".m")
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    if path.is_dir() or suffix in (".raw", *_UCTE, *_CGMES):
+        grid = (
+            read_raw(path) if suffix == ".raw" else read_ucte(path) if suffix in _UCTE else read_cgmes(path)
+        )
+        return _checked(grid.fields(), path.stem, str(path), {}, part, notes=grid.notes)
     data = read_bytes(path)
+    if suffix == ".json":
+        fields, notes = net_fields(read_net(path, data), path)
+        return _checked(fields, path.stem, str(path), {}, part, notes=notes)
     if not is_mat(data):
         return _from_code(path, data, part)
     try:
         return _checked(_choose(read_mat(data), [])[1], path.stem, str(path), {}, part)
     except Refusal as refusal:
         raise InputError(f"{path}: {refusal}") from None
+
+
+def _holds_cgmes(source: str | os.PathLike[str]) -> bool:
+    return os.path.isdir(source) and any(path.suffix.lower() in _CGMES for path in Path(source).glob("*"))
 
 
 def _from_code(path: Path, data: bytes, part: bool) -> Case:
@@ -82,7 +125,10 @@ def _from_code(path: Path, data: bytes, part: bool) -> Case:
         quoted = f": {printable(code, 70)}" if code else ""
         raise InputError(f"{path}:{refusal.line}: {printable(str(refusal), 300)}{quoted}") from None
     lines = {table: workspace.lines.get(prefix + table, ()) for table in TABLES}
-    case = _checked(fields, path.stem, str(path), lines, part)
+    lines |= {
+        table: found for key, table in SPELLINGS.items() if (found := workspace.lines.get(prefix + key))
+    }
+    case = _checked(fields, path.stem, str(path), lines, part, column_names(text))
     if code_page and not all(name.isascii() for names in case.names.values() for name in names):
         note = f"the file is not Unicode, and its names were read as {code_page}; if wrong, save it as UTF-8"
         return replace(case, notes=(*case.notes, note))
@@ -107,9 +153,17 @@ def _choose(variables: dict[str, Any], outputs: list[str]) -> tuple[str, dict[st
     return "", variables
 
 
-def _checked(fields: Mapping[str, Any], name: str, source: str, lines: Lines, part: bool) -> Case:
-    case, problems = from_fields(fields, name, source)
+def _checked(
+    fields: Mapping[str, Any],
+    name: str,
+    source: str,
+    lines: Lines,
+    part: bool,
+    headers: Mapping[str, list[str]] = {},
+    notes: Sequence[str] = (),
+) -> Case:
+    case, problems = from_fields(fields, name, source, headers)
     if problems := first_of([*problems, *case_problems(case, lines, part)], source):
         raise InputError(*problems)
     case = case if part else without_dead(case)  # only its ties tell what is dead in a part
-    return replace(case, notes=(*case.notes, *case_notes(case)))
+    return replace(case, notes=(*notes, *case.notes))

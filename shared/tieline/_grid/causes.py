@@ -4,10 +4,13 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 from tieline._core.graph import roots
+from tieline._core.nodes import dc_node, node_text
 from tieline._equipment.branch import BRANCH, angle_room, widest_angle
 from tieline._equipment.registry import LINES, each
+from tieline._equipment.vsc import VSC
 from tieline._grid.region import Region
 
 _MOST_NAMED = 3
@@ -35,7 +38,13 @@ class _Balance:
 def _balances(regions: Sequence[Region], group: Callable[[int], Hashable]) -> dict[Hashable, _Balance]:
     found: dict[Hashable, _Balance] = defaultdict(_Balance)
     for region in regions:
-        own = {bus.bus for bus in region.buses}
+        own = region.nodes
+        for dc_bus in region.dc_buses:
+            found[group(dc_node(dc_bus.bus))].load += dc_bus.pd_mw
+        for start, finish in map(VSC.buses, getattr(region, VSC.key)):
+            if group(start) != group(finish):
+                for one in (found[group(start)], found[group(finish)]):
+                    one.imports = one.exports = math.inf
         for bus in region.buses:
             found[group(bus.bus)].load += bus.pd_mw
             if bus.gs_mw < 0:  # it is a source
@@ -53,19 +62,20 @@ def _balances(regions: Sequence[Region], group: Callable[[int], Hashable]) -> di
 
 
 def _of_grids(regions: Sequence[Region]) -> dict[str, _Balance]:
-    edges = [kind.buses(row) for region in regions for kind, row in each(region, LINES)]
-    root = roots(sorted(bus.bus for region in regions for bus in region.buses), edges)
+    edges = [kind.buses(row) for region in regions for kind, row in each(region, [*LINES, VSC])]
+    nodes = sorted((node for region in regions for node in region.nodes), key=lambda node: (node < 0, node))
+    root = roots(nodes, edges)
     found = _balances(regions, root.get)
-    if len({bus.bus for region in regions for bus in region.buses}) < len(root):
+    if len(nodes) < len(root):
         return {}  # the neighbours have the rest
     return {f" of the island of bus {first}" * (len(found) > 1): one for first, one in found.items()}
 
 
 def _of_parts(regions: Sequence[Region]) -> Iterator[dict[str, tuple[_Balance, str]]]:
     """Each region, then each bus, with what joins it to the rest."""
-    home = {bus.bus: region.name for region in regions for bus in region.buses}
+    home = {node: region.name for region in regions for node in region.nodes}
     yield {f"Region {name}": (one, "ties") for name, one in _balances(regions, home.get).items()}
-    yield {f"Bus {bus}": (one, "lines") for bus, one in _balances(regions, int).items()}
+    yield {f"Bus {node_text(cast(int, bus))}": (one, "lines") for bus, one in _balances(regions, int).items()}
 
 
 def shortfalls(regions: Sequence[Region]) -> list[str]:

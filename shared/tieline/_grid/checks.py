@@ -7,30 +7,32 @@ from typing import Any
 import numpy as np
 
 from tieline._core.arrays import Floats
+from tieline._core.nodes import node_text
 from tieline._core.records import Record
 from tieline._core.rules import Rules
 from tieline._core.wording import name_problem
 from tieline._equipment.bus import BUS
-from tieline._equipment.registry import KINDS, LINES, each
+from tieline._equipment.dc_bus import DC_BUS
+from tieline._equipment.registry import KINDS, LINES, NAMED, each
 from tieline._grid.region import Region
 
 
 def region_problems(region: Region) -> list[str]:
     """Every problem, each with its row. None means that the model can be built."""
-    own, far = {bus.bus for bus in region.buses}, {bus.bus for bus in region.far_buses}
+    own, far = region.nodes, set(region.far)
     problems = list(_whole(region))
     for kind in KINDS:
         kind.check(rules_of(getattr(region, kind.key), kind.label, kind.number, problems))
     BUS.check(rules_of(region.far_buses, "far bus", "bus", problems))
     for kind, row in each(region, KINDS):
-        found = [*_terminals(kind.buses(row), own, far), *kind.problems(row, own)]
+        found = [*_terminals(kind.buses(row), own, far, kind in LINES), *kind.problems(row, own)]
         problems += [f"{kind.label} {getattr(row, kind.number)}: {problem}" for problem in found]
     tied = {bus for kind, row in each(region, LINES) for bus in kind.buses(row)}
-    for end in region.far_buses:
-        causes = name_problem(end.region), end.region == region.name and "its region is this one"
+    for node, home in region.far.items():
+        causes = name_problem(home), home == region.name and "its region is this one"
         problems += [
-            f"far bus {end.bus}: {cause}"
-            for cause in (*causes, end.bus not in tied and "no tie ends there")
+            f"far bus {node_text(node)}: {cause}"
+            for cause in (*causes, node not in tied and "no tie ends there")
             if cause
         ]
     problems += _names(region, own)
@@ -58,6 +60,9 @@ def _whole(region: Region) -> Iterator[str]:
     if not region.buses:
         yield "the region has no buses"
     rows = [*each(region, KINDS), *((BUS, end) for end in region.far_buses)]
+    rows += [(DC_BUS, end) for end in region.far_dc_buses]
+    if below := [row.bus for kind, row in rows if kind.number == "bus" and row.bus < 0]:
+        yield f"bus {below[0]}: a bus number must be 0 or more"
     for (label, number), count in Counter(
         (kind.label, getattr(row, kind.number)) for kind, row in rows
     ).items():
@@ -65,13 +70,16 @@ def _whole(region: Region) -> Iterator[str]:
             yield f"{label} {number} is listed {count} times"
 
 
-def _terminals(buses: tuple[int, ...], own: set[int], far: set[int]) -> Iterator[str]:
-    if len(buses) == 1:
-        if buses[0] not in own:
-            yield f"bus {buses[0]} is not one of the region's own buses"
+def _terminals(buses: tuple[int, ...], own: set[int], far: set[int], is_line: bool) -> Iterator[str]:
+    if not is_line:
+        yield from (
+            f"bus {node_text(bus)} is not one of the region's own buses" for bus in buses if bus not in own
+        )
         return
     yield from (
-        f"bus {bus} is in neither buses nor far_buses" for bus in buses if bus not in own and bus not in far
+        f"bus {node_text(bus)} is in neither buses nor far_buses"
+        for bus in buses
+        if bus not in own and bus not in far
     )
     if own.isdisjoint(buses):
         yield "neither end is at one of the region's own buses"
@@ -93,7 +101,7 @@ def _names(region: Region, own: set[int]) -> Iterator[str]:
         if region.ties:
             yield "ties needs format_version 2"
         return
-    home = {bus.bus: bus.region for bus in region.far_buses}
+    home = region.far
     rows = {
         (kind.name, row.index): kind.buses(row)
         for kind, row in each(region, LINES)
@@ -110,7 +118,7 @@ def _names(region: Region, own: set[int]) -> Iterator[str]:
             yield problem
         elif tie.kind not in [kind.name for kind in LINES] or tie.region == region.name:
             yield f"tie {tie.name}: is no {', '.join(kind.name for kind in LINES)} to another region"
-        elif tie.index is not None and (far is None or tie.bus not in ends):
+        elif tie.index is not None and (far is None or NAMED[tie.kind].node(tie.bus) not in ends):
             yield f"tie {tie.name}: {tie.kind} {tie.index} does not join bus {tie.bus} to region {tie.region}"
         elif far is not None and numbers.setdefault(far, tie.far_bus) != tie.far_bus:
             yield f"tie {tie.name}: far bus {far} is the neighbour's bus {numbers[far]} for another tie"

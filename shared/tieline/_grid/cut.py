@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
+from tieline._core.nodes import bus_of
 from tieline._equipment.bus import BUS
 from tieline._equipment.line import Line
 from tieline._equipment.registry import KINDS, each
@@ -11,7 +12,7 @@ from tieline._grid.region import Region
 
 
 def cut(grid: Region, assignment: Mapping[int, str]) -> list[Region]:
-    """The regions by name. Of a neighbour, each holds only what is public of its ties and their far buses."""
+    """`assignment` is by node. Of a neighbour, a region holds only what is public of ties and far buses."""
     parts: dict[str, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
     far: dict[str, dict[int, dict[str, Any]]] = defaultdict(lambda: defaultdict(dict))
     buses = {bus.bus: bus for bus in grid.buses}
@@ -23,11 +24,12 @@ def cut(grid: Region, assignment: Mapping[int, str]) -> list[Region]:
         for end, (near, other) in enumerate((ends, ends[::-1])):
             parts[assignment[near]][kind.key].append(kind.seen_from(row, end))
             known = {} if kind.direct else buses[other].model_dump(include=set(BUS.public))
-            far[assignment[near]][other] |= {"bus": other, "region": assignment[other], **known}
+            far[assignment[near]][other] |= {"bus": bus_of(other), "region": assignment[other], **known}
     return [
         Region.model_validate(
             {"name": name, "base_mva": grid.base_mva, **parts[name]}
-            | {"far_buses": [end for _, end in sorted(far[name].items())]}
+            | {"far_buses": [end for node, end in sorted(far[name].items()) if node >= 0]}
+            | {"far_dc_buses": [end for node, end in sorted(far[name].items(), reverse=True) if node < 0]}
         )
         for name in sorted(parts)
     ]

@@ -6,9 +6,11 @@ from typing import Any
 
 from pydantic import Field
 
+from tieline._core.nodes import dc_node
 from tieline._core.records import Row
 from tieline._equipment.branch import BranchResult
 from tieline._equipment.bus import BusResult, FarBusResult
+from tieline._equipment.dc_bus import DcBusResult
 from tieline._equipment.generator import GeneratorResult
 from tieline._equipment.kind import Equipment
 from tieline._equipment.registry import KINDS, with_every_kind
@@ -25,6 +27,7 @@ class Dispatch(Row):
     far_buses: list[FarBusResult] = []
     generators: list[GeneratorResult] = []
     branches: list[BranchResult] = []
+    dc_buses: list[DcBusResult] = []
 
     def turned(self, degrees: Mapping[int, float]) -> "Dispatch":
         """With each bus's angle raised by its own amount."""
@@ -35,6 +38,11 @@ class Dispatch(Row):
             for bus in self.buses
         ]
         return self.model_copy(update={"buses": buses})
+
+
+def by_node(results: Any) -> dict[int, BusResult | DcBusResult]:
+    """The buses of a dispatch or a result, AC and DC."""
+    return {bus.bus: bus for bus in results.buses} | {dc_node(bus.bus): bus for bus in results.dc_buses}
 
 
 def paired(kind: Equipment[Any, Any], region: Region, results: object) -> list[tuple[Any, Any]]:

@@ -30,7 +30,7 @@ class Link:
 
 def links_of(region: Region) -> dict[str, Link]:
     """The region's links, by neighbour in sorted order."""
-    home = {bus.bus: bus.region for bus in region.far_buses}
+    home = region.far
     named = {(tie.kind, tie.index): tie for tie in region.ties}
     ties = defaultdict(list)
     number: dict[int, int] = {}  # of a far bus, in its own region

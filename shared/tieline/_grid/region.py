@@ -11,11 +11,25 @@ from typing import Literal
 from pydantic import Field
 
 from tieline._core.graph import roots
+from tieline._core.nodes import dc_node
 from tieline._core.records import Record
 from tieline._equipment.branch import Branch
 from tieline._equipment.bus import Bus, FarBus
+from tieline._equipment.dc_bus import DcBus
 from tieline._equipment.generator import Generator
 from tieline._equipment.registry import with_every_kind
+
+_FIRST_FIELDS = (
+    "format_version",
+    "name",
+    "base_mva",
+    "buses",
+    "far_buses",
+    "generators",
+    "branches",
+    "lcc",
+    "dclines",
+)
 
 
 class NamedTie(Record):
@@ -36,8 +50,10 @@ class Region(Record):
     base_mva: float
     buses: tuple[Bus, ...]
     far_buses: tuple[FarBus, ...] = ()
+    far_dc_buses: tuple[FarBus, ...] = ()
     generators: tuple[Generator, ...] = ()
     branches: tuple[Branch, ...] = ()
+    dc_buses: tuple[DcBus, ...] = ()
     ties: tuple[NamedTie, ...] = ()
     updated: str | None = Field(None, description="When the centre gave its loads and units")
 
@@ -47,8 +63,9 @@ class Region(Record):
 
     @property
     def digest(self) -> str:
-        """Stores hold these, so a format's fields are the ones that it always had."""
-        text = self.model_dump_json(exclude=None if self.named else {"ties", "updated"})
+        """Stores hold these, so a field that came after the first release counts only if it is used."""
+        later = {key for key, value in self if key not in _FIRST_FIELDS and not value}
+        text = self.model_dump_json(exclude=later if self.named else later | {"ties", "updated"})
         return hashlib.sha256(text.encode()).hexdigest()
 
     @property
@@ -58,7 +75,19 @@ class Region(Record):
 
     @property
     def neighbours(self) -> list[str]:
-        return sorted({far.region for far in self.far_buses})
+        return sorted(set(self.far.values()))
+
+    @property
+    def nodes(self) -> set[int]:
+        """Its own buses, AC and DC."""
+        return {bus.bus for bus in self.buses} | {dc_node(bus.bus) for bus in self.dc_buses}
+
+    @property
+    def far(self) -> dict[int, str]:
+        """The region of each far bus, by node."""
+        return {b.bus: b.region for b in self.far_buses} | {
+            dc_node(b.bus): b.region for b in self.far_dc_buses
+        }
 
     @property
     def references(self) -> dict[int, float]:

@@ -7,12 +7,13 @@ from typing import Any
 from pydantic import Field
 
 from tieline._core.errors import InputError
+from tieline._core.nodes import bus_of, dc_node
 from tieline._core.records import Row
 from tieline._core.wording import listed, natural
 from tieline._equipment.kind import shadow_fields
 from tieline._equipment.line import Line
 from tieline._equipment.registry import LINES, each
-from tieline._grid.dispatch import Dispatch
+from tieline._grid.dispatch import Dispatch, by_node
 from tieline._grid.links import links_of
 from tieline._grid.region import NamedTie, Region
 
@@ -33,6 +34,10 @@ class TieResult(Row):
     settings: dict[str, float] = Field({}, description="Of the centre's own converter")
     shadow_prices: dict[str, float] = Field({}, description="This centre's part; the neighbour has the rest")
 
+    @property
+    def node(self) -> int:
+        return next((kind.node(self.bus) for kind in LINES if kind.tie_kind == self.kind), self.bus)
+
 
 def named_ties(region: Region) -> Iterator[tuple[NamedTie, Line[Any, Any], Any, int]]:
     """Each tie with its kind, its row or None, and which of its ends is the region's own."""
@@ -40,10 +45,17 @@ def named_ties(region: Region) -> Iterator[tuple[NamedTie, Line[Any, Any], Any, 
     rows: dict[tuple[str, int | None], Any] = {
         (kind.name, row.index): row for kind, row in each(region, LINES)
     }
-    ties, own = region.ties, {bus.bus for bus in region.buses}
+    ties, own = region.ties, region.nodes
     if not region.named:
         ties = tuple(
-            NamedTie(name=name, kind=kind.name, region=link.neighbour, bus=near, far_bus=far, index=row.index)
+            NamedTie(
+                name=name,
+                kind=kind.name,
+                region=link.neighbour,
+                bus=bus_of(near),
+                far_bus=bus_of(far),
+                index=row.index,
+            )
             for link in links_of(region).values()
             for name, (kind, row) in zip(link.names, link.ties, strict=True)
             for near, far in permutations(kind.buses(row))
@@ -55,14 +67,14 @@ def named_ties(region: Region) -> Iterator[tuple[NamedTie, Line[Any, Any], Any, 
 
 
 def tie_results(region: Region, dispatch: Dispatch, held: Iterable[TieResult] = ()) -> list[TieResult]:
-    price = {bus.bus: bus.lam_p for bus in dispatch.buses}
+    price = {node: bus.lam_p for node, bus in by_node(dispatch).items()}
     if not price:
         return []
     outs: dict[tuple[str, int | None], Any] = {
         (kind.name, out.index): out for kind, out in each(dispatch, LINES)
     }
     unsolved = {"held": True, "settings": {}, "shadow_prices": {}}
-    found = [tie.model_copy(update=unsolved | {"lam_p": price[tie.bus]}) for tie in held]
+    found = [tie.model_copy(update=unsolved | {"lam_p": price[tie.node]}) for tie in held]
     for tie, kind, row, end in named_ties(region):
         if row is not None:
             out = outs[tie.kind, tie.index]
@@ -75,7 +87,7 @@ def tie_results(region: Region, dispatch: Dispatch, held: Iterable[TieResult] = 
                     bus=tie.bus,
                     p_mw=p,
                     q_mvar=q,
-                    lam_p=price[tie.bus],
+                    lam_p=price[kind.node(tie.bus)],
                     loading_percent=flow.loading_percent if flow else None,
                     cost=kind.cost(row, out),
                     settings=kind.settings(out),
@@ -98,18 +110,19 @@ def hold(
             "until then, give the tie status 0 with `tieline site update --ties`"
         )
     held = [flows[tie.region, tie.name, tie.bus] for tie in cut]
-    buses = {bus.bus: bus for bus in region.buses}
+    buses: dict[int, Any] = {b.bus: b for b in region.buses} | {dc_node(b.bus): b for b in region.dc_buses}
     for flow in held:
-        bus = buses[flow.bus]
-        buses[flow.bus] = bus.model_copy(
-            update={"pd_mw": bus.pd_mw + flow.p_mw, "qd_mvar": bus.qd_mvar + flow.q_mvar}
-        )
+        bus = buses[flow.node]
+        reactive = {"qd_mvar": bus.qd_mvar + flow.q_mvar} if flow.node >= 0 else {}
+        buses[flow.node] = bus.model_copy(update={"pd_mw": bus.pd_mw + flow.p_mw, **reactive})
     gone = {(tie.kind, tie.index) for tie in cut}
     left: dict[str, object] = {
         kind.key: tuple(row for row in getattr(region, kind.key) if (kind.name, row.index) not in gone)
         for kind in LINES
     }
-    left["buses"] = tuple(buses.values())
-    left["far_buses"] = tuple(bus for bus in region.far_buses if bus.region not in absent)
+    left["buses"] = tuple(bus for node, bus in buses.items() if node >= 0)
+    left["dc_buses"] = tuple(bus for node, bus in buses.items() if node < 0)
+    for key in ("far_buses", "far_dc_buses"):
+        left[key] = tuple(bus for bus in getattr(region, key) if bus.region not in absent)
     left["ties"] = tuple(tie for tie in region.ties if tie.region not in absent)
     return region.model_copy(update=left), held

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from threadpoolctl import threadpool_limits
 
+from tieline._core.nodes import node_text
 from tieline._grid.groups import group_angles, ungrouped
 from tieline._grid.region import Region
 from tieline._methods.settings import Settings
@@ -81,7 +82,7 @@ def _verdict(solution: Answer, program: Program, limit_reached: int | None) -> V
             f"the central solve reached its limit of {limit_reached} steps. Raise `--max-iterations`.",
         )
     bus = program.worst_balanced_bus(solution.x)
-    where = f"Check the loads and limits near bus {bus}, where the power balance is furthest off."
+    where = f"Check the loads and limits near bus {node_text(bus)}, where the power balance is furthest off."
     if solution.outcome is Outcome.INFEASIBLE:
         return Verdict("infeasible", f"Ipopt found no operating point within the limits. {where}")
     return Verdict("failed", f"Ipopt failed: {solution.message} {where}")

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tieline._core.arrays import Floats
+from tieline._core.nodes import node_text
 from tieline._rounds.boundary import Boundary
 from tieline._rounds.gather import Graph, Totals
 from tieline._rounds.step import Verdict
@@ -93,7 +94,9 @@ def gather_dispute(graph: Graph, boundary: Boundary, gap: Floats) -> Talk[str]:
                 mine = own[pair[pair[0] == graph.me]][int(b)] if graph.me in pair else None
                 found.setdefault((*pair, b), (mva, f"tie {mine.name}" if mine else "a tie", pair))
             else:
-                regions = found.setdefault((a, b), (mva, f"the tie from bus {a:.0f} to bus {b:.0f}", []))[2]
+                regions = found.setdefault(
+                    (a, b), (mva, f"the tie from bus {node_text(int(a))} to bus {node_text(int(b))}", [])
+                )[2]
                 regions += [region] * (region not in regions)
     worst = sorted(found.values(), key=lambda item: -item[0])[:_MOST_TIES]
     ties = [

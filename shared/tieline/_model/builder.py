@@ -6,6 +6,7 @@ from typing import Any
 
 import pyomo.core as pyo
 
+from tieline._core.nodes import dc_node
 from tieline._model.keys import Coupler
 
 Expression = Any
@@ -13,7 +14,7 @@ _FAR = 100.0  # per unit
 
 
 class Builder:
-    """`own` are the region's own buses, and `start` the voltages that a cold solve starts from."""
+    """`own` are the region's own nodes, and `start` the voltages that a cold solve starts from."""
 
     def __init__(self, base_mva: float, own: Collection[int], start: Mapping[int, complex]) -> None:
         self.base, self.own, self.start = base_mva, own, start
@@ -87,3 +88,7 @@ class Builder:
         """All that is drawn from a bus cancels its load."""
         for name, drawn, load in (("p", self.p_drawn, p_load), ("q", self.q_drawn, q_load)):
             self.model.balance[name, bus] = (pyo.quicksum(drawn[bus], start=0 * self.e[bus]), -load)
+
+    def dc_balance(self, bus: int, load: float) -> None:
+        drawn = pyo.quicksum(self.p_drawn[dc_node(bus)], start=0 * self.model.x["u", bus])
+        self.model.balance["dc", dc_node(bus)] = (drawn, -load)

@@ -2,10 +2,11 @@
 
 import time
 from collections.abc import Sequence
+from pathlib import Path
 
 from tieline._core.errors import InputError, NoResult
 from tieline._deploy.manifest import Manifest
-from tieline._formats.load import load_case
+from tieline._formats.load import load_priced
 from tieline._formats.matpower.case import Case
 from tieline._operator.centre import Centre
 from tieline._results.assemble import assemble
@@ -47,15 +48,17 @@ def _collect(centres: Sequence[Centre], run: int | None) -> ResultFile:
     return assemble(parts)
 
 
-def case_of(manifest: Manifest, given: str | None, *, needed: bool) -> Case | None:
+def case_of(manifest: Manifest, given: str | None, costs: Path | None, *, needed: bool) -> Case | None:
     """The deployment holds no whole case, only the path of the one that it was cut from."""
     if given:
-        return load_case(given)
+        return load_priced(given, costs)
     try:
-        return load_case(manifest.case_file)
+        return load_priced(manifest.case_file, costs)
     except InputError as error:
         if needed:
-            raise InputError(*error.problems, "a solved case needs the case; give it with --case") from None
+            raise InputError(
+                *error.problems, "a solved case needs the case; give it with --case, and any --costs"
+            ) from None
         return None
 
 

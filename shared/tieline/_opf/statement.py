@@ -31,15 +31,15 @@ def _state(region: Region, fix_reference: bool, tie_coordinates: bool) -> Builde
     links = links_of(region).values()
     shared = sorted({bus for link in links for bus in link.buses})
     buses: list[Bus | FarBus] = [*region.buses, *(bus for bus in region.far_buses if bus.bus in shared)]
-    model = Builder(
-        region.base_mva, {bus.bus for bus in region.buses}, start_voltages(buses, region.branches)
-    )
+    model = Builder(region.base_mva, region.nodes, start_voltages(buses, region.branches))
     for bus in buses:
         BUS.build(model, bus)
     for kind, row in each(region, [kind for kind in KINDS if kind is not BUS]):
         kind.build(model, row)
     for bus in region.buses:
         BUS.power_balance(model, bus, fix_reference)
+    for kind, row in each(region, KINDS):
+        kind.close(model, row)
     if tie_coordinates:
         for number in shared:
             BUS.build_coordinates(model, number)

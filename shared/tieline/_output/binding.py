@@ -9,7 +9,7 @@ from tieline._equipment.kind import Range
 from tieline._equipment.registry import KINDS, LINES
 from tieline._formats.matpower.case import Case
 from tieline._formats.matpower.rows import whole
-from tieline._grid.dispatch import paired
+from tieline._grid.dispatch import by_node, paired
 from tieline._grid.region import Region
 from tieline._output.trade import flows
 from tieline._results.result import ResultFile
@@ -33,7 +33,7 @@ def binding_limits(result: ResultFile, case: Case | None) -> list[Limit]:
     """Only ratings are known without the case. Quantities that are fixed are left out."""
     if not result.converged:
         return []
-    home = {bus.bus: bus.region for bus in result.buses}
+    home = {node: bus.region for node, bus in by_node(result).items()}
     ranges: list[tuple[str, int, Range]] = [
         (line.name, index, Range(flow.from_bus, "loading", flow.loading_percent, None, 100.0, "%"))
         for line, index, flow in flows(result)

@@ -10,12 +10,14 @@ from rich.cells import cell_len
 
 from tieline._core.arrays import Indices
 from tieline._core.graph import roots
-from tieline._core.wording import listed
+from tieline._core.nodes import node_text
+from tieline._core.wording import listed, plural
 from tieline._equipment.line import Line
 from tieline._formats.matpower import case as c
-from tieline._formats.matpower.case import Case, bus_rows, in_service
+from tieline._formats.matpower.case import Case, bus_rows, in_service, nodes_of
 from tieline._formats.matpower.islands import reference_rows
 from tieline._formats.matpower.rows import KIND_OF, names_of, rows_of
+from tieline._verify.stored import stored_mismatch
 
 _TIES_SHOWN = 12  # of each link
 
@@ -43,8 +45,13 @@ def overview(case: Case, assignment: Mapping[int, str]) -> tuple[str, list[str]]
         for k, name in enumerate(names)
     ]
     lines += ["", *_table([("region", "buses", "generators", "load (MW)", "capacity (MW)"), *rows], left=1)]
-    if ties := list(_ties(case, home, names)):
+    if ties := list(_ties(case, assignment)):
         lines += ["", *_table([("regions", "tie", "from bus", "to bus", "rating"), *ties], left=2)]
+
+    if mismatch := stored_mismatch(case):
+        worst, passive = (f"{mva:,.3f} MVA, at bus {bus}" for mva, bus in mismatch)
+        more = f"; where there is no generator, {passive}" * (mismatch[1][0] > 0 and passive != worst)
+        lines += ["", f"At the stored state, the worst mismatch is {worst}{more}."]
 
     notes = list(_pieces(case, home, names))
     if len(names) == 1:
@@ -55,28 +62,26 @@ def overview(case: Case, assignment: Mapping[int, str]) -> tuple[str, list[str]]
 
 
 def _count(number: int, label: str) -> str:
-    return f"{number:,} {label}" + ("es" if label.endswith(("s", "ch")) else "s") * (number != 1)
+    return f"{number:,} {label if number == 1 else plural(label)}"
 
 
-def _ties(case: Case, home: Indices, names: list[str]) -> Iterator[Sequence[str]]:
+def _ties(case: Case, assignment: Mapping[int, str]) -> Iterator[Sequence[str]]:
     links = defaultdict(list)
-    for table in (*c.DIRECT, "branch"):
-        kind, ends = (
-            cast(Line[Any, Any], KIND_OF[table]),
-            np.sort(home[bus_rows(case, getattr(case, table)[:, :2])]),
-        )
-        called = names_of(case, kind)
-        for row in rows_of(case, table, in_service(case, table) & (ends[:, 0] != ends[:, 1])):
-            links[tuple(ends[row.index - 1])].append(
-                (
-                    called.get(row.index) or f"{kind.label} {row.index}",
-                    *map(str, kind.buses(row)),
-                    rating_text(kind, row),
-                )
+    for table in (*c.DIRECT, "branchdc", "branch"):
+        kind = cast(Line[Any, Any], KIND_OF[table])
+        homes = [
+            tuple(sorted(assignment.get(node, "") for node in ends))
+            for ends in nodes_of(case, table).tolist()
+        ]
+        crossing, called = np.array([first != second for first, second in homes], bool), names_of(case, kind)
+        for row in rows_of(case, table, in_service(case, table) & crossing):
+            name = called.get(row.index) or f"{kind.label} {row.index}"
+            links[homes[row.index - 1]].append(
+                (name, *map(node_text, kind.buses(row)), rating_text(kind, row))
             )
     for (first, second), ties in sorted(links.items()):
         for shown, tie in enumerate(ties[:_TIES_SHOWN]):
-            yield ("" if shown else f"{names[first]} - {names[second]}", *tie)
+            yield ("" if shown else f"{first} - {second}", *tie)
         if len(ties) > _TIES_SHOWN:
             yield "", f"and {len(ties) - _TIES_SHOWN} more", "", "", ""
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from tieline._core.clock import readable, timestamp
+from tieline._core.wording import plural
 from tieline._equipment.bus import BUS
 from tieline._equipment.kind import POWER, PRICE, Equipment
 from tieline._equipment.line import Line
@@ -140,7 +141,7 @@ def _equipment(result: ResultFile, case: Case | None) -> dict[str, Any]:
     held = [kind for kind in KINDS if getattr(result, kind.key) and kind is not BUS]
     return {
         "buses": table(BUS),
-        "units": [(kind.key.capitalize(), table(kind)) for kind in held if not isinstance(kind, Line)],
+        "units": [(plural(kind.title), table(kind)) for kind in held if not isinstance(kind, Line)],
         "links": [(kind.legend, table(kind)) for kind in held if isinstance(kind, Line) and kind.direct],
     }
 

@@ -3,11 +3,14 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from tieline._core.nodes import bus_of, dc_node
 from tieline._core.wording import natural
 from tieline._equipment.line import Flow, Line
 from tieline._equipment.registry import DIRECT_FIRST, LINES, each
+from tieline._equipment.vsc import VSC
 from tieline._formats.matpower.case import Case
 from tieline._formats.matpower.rows import names_of
+from tieline._grid.dispatch import by_node
 from tieline._grid.ties import TieResult
 from tieline._results.result import ResultFile
 
@@ -50,7 +53,7 @@ class Balance(NamedTuple):
 
 def ties(result: ResultFile, case: Case | None = None) -> list[Tie]:
     """After a failed run, only those with a result at both ends."""
-    buses = {bus.bus: bus for bus in result.buses}
+    buses = by_node(result)
     names = {kind.name: names_of(case, kind) if case else {} for kind in LINES}
     kinds = {kind.tie_kind: kind.name for kind in LINES}
     found = [
@@ -71,7 +74,11 @@ def ties(result: ResultFile, case: Case | None = None) -> list[Tie]:
         )
         for t in result.ties
     ]
-    for kind, number, (i, j, p_from, p_to, _, loading) in flows(result):
+    # A station is a tie if its DC bus went with another station's region.
+    stations = [
+        (VSC, s.index, Flow(s.bus, dc_node(s.dc_bus), s.p_mw, s.p_dc_mw, s.q_mvar)) for s in result.converters
+    ]
+    for kind, number, (i, j, p_from, p_to, _, loading) in (*flows(result), *stations):
         if i in buses and j in buses and (a := buses[i]).region != (b := buses[j]).region:
             rent = -p_from * a.lam_p - p_to * b.lam_p
             found.append(
@@ -80,15 +87,15 @@ def ties(result: ResultFile, case: Case | None = None) -> list[Tie]:
                     number,
                     a.region,
                     b.region,
-                    i,
-                    j,
+                    bus_of(i),
+                    bus_of(j),
                     p_from,
                     p_to,
                     loading,
                     a.lam_p,
                     b.lam_p,
                     rent,
-                    names[kind.name].get(number, ""),
+                    names.get(kind.name, {}).get(number, ""),
                 )
             )
     return found

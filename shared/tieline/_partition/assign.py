@@ -11,7 +11,8 @@ from tieline._core.errors import InputError
 from tieline._core.wording import first_of, listed, name_problem
 from tieline._formats.locate import locate
 from tieline._formats.matpower import case as c
-from tieline._formats.matpower.case import Case, in_service
+from tieline._formats.matpower.case import Case, in_service, nodes_of
+from tieline._formats.matpower.dc_grid import dc_homes
 from tieline._formats.partition_file import read_partition
 from tieline._partition.split import split
 
@@ -22,7 +23,12 @@ _CHOICES = "regions are areas, zones, a number of parts, or a CSV file of bus an
 
 
 def partition(case: Case, regions: Regions = "areas") -> dict[int, str]:
-    """`regions` is "areas", "zones", a number of parts, a CSV file, or a mapping of bus to region."""
+    """By node. `regions` is "areas", "zones", a number of parts, a CSV file, or a mapping."""
+    assignment = _of_ac_buses(case, regions)
+    return assignment | dc_homes(case, assignment)
+
+
+def _of_ac_buses(case: Case, regions: Regions) -> dict[int, str]:
     if isinstance(regions, Mapping):
         return _complete(case, {bus: str(name) for bus, name in regions.items()}, "regions", [])
     if isinstance(regions, str) and regions.lower() in _COLUMNS:
@@ -54,7 +60,10 @@ def _by_column(case: Case, column: int) -> dict[int, str]:
 def _complete(case: Case, given: Mapping[int, str], source: str, problems: list[str]) -> dict[int, str]:
     """`given` for the buses in service, in the case's order, if it covers them and names no others."""
     numbers = case.bus[:, c.BUS_I].astype(np.int64)
-    live, known = numbers[in_service(case, "bus")].tolist(), set(numbers.tolist())
+    live, known = (
+        numbers[in_service(case, "bus")].tolist(),
+        {*numbers.tolist(), *nodes_of(case, "busdc").ravel().tolist()},
+    )
     found = [problem for name in dict.fromkeys(given.values()) if (problem := name_problem(name))]
     if unknown := [repr(bus) for bus in given if bus not in known]:
         found.append(f"bus {listed(unknown)}: not in {case.name}")

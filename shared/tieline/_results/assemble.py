@@ -11,6 +11,7 @@ from tieline._equipment.bus import BusResult
 from tieline._equipment.kind import Equipment, shadow_sum
 from tieline._equipment.line import Line
 from tieline._equipment.registry import KINDS
+from tieline._grid.dispatch import by_node
 from tieline._results.part import RegionResult
 from tieline._results.result import RegionCost, Residuals, ResultFile, Seconds
 from tieline._wire.progress import GRAVEST_FIRST, Traffic
@@ -45,7 +46,7 @@ def assemble(parts: Sequence[RegionResult], wall_seconds: float | None = None) -
 
 def centre_result(part: RegionResult, indices: Mapping[str, Sequence[int]]) -> ResultFile:
     """One centre's own rows, and its ties. `indices` has the index that each of its rows ran under."""
-    own = {bus.bus for bus in part.dispatch.buses}
+    own = set(by_node(part.dispatch))
     lists: dict[str, Any] = {}
     for kind in KINDS:
         rows = getattr(part.dispatch, kind.key)
@@ -105,7 +106,7 @@ def _joined(kind: Equipment[Any, Any], parts: Sequence[RegionResult]) -> list[An
     """Both regions report a tie. Each end is taken from the region that it lies in."""
     merged: dict[int, Any] = {}
     for part in parts:
-        own = {bus.bus for bus in part.dispatch.buses}
+        own = set(by_node(part.dispatch))
         for row in getattr(part.dispatch, kind.key):
             other = merged.setdefault(number := getattr(row, kind.number), row)
             if other is not row and isinstance(kind, Line):

@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Literal
 
 from tieline._core.clock import timestamp
 from tieline._core.errors import InputError
-from tieline._formats.load import CaseSource, load_case
+from tieline._core.nodes import dc_node
+from tieline._formats.load import CaseSource, load_case, load_priced
 from tieline._formats.matpower.case import Case
+from tieline._formats.matpower.dc_grid import with_own_dc_buses
 from tieline._formats.matpower.digest import case_digests
 from tieline._formats.matpower.rows import whole
 from tieline._grid.causes import causes, explained, shortfalls
@@ -70,7 +72,7 @@ def solve(
     settings = make_settings(
         method=method, tol=tol, max_iterations=max_iterations, time_limit=time_limit, **options
     )
-    return run(load_case(case), regions, settings)
+    return run(load_priced(case), regions, settings)
 
 
 def run(
@@ -82,7 +84,8 @@ def run(
 ) -> Result:
     started, date = time.monotonic(), timestamp(time.time())
     assignment = partition(case, regions)
-    grid, digests = whole(case), case_digests(case)
+    parted, assignment = with_own_dc_buses(case, assignment)
+    grid, digests = whole(parted), case_digests(case)
     names, notes = sorted(set(assignment.values())), list(case.notes)
     if len(names) == 1 and settings.method != "central":
         notes.append(
@@ -105,6 +108,7 @@ def run(
         # The agents share no loads, so only here can their verdict be given its figures.
         message = explained(result.message, causes(cut(grid, assignment)))
         result = result.model_copy(update={"status": "infeasible", "message": message})
+    result = result if parted is case else _without_additions(result, case)
     seconds = result.seconds.model_copy(update={"wall": time.monotonic() - started})
     return Result.model_validate(
         dict(result, notes=notes, seconds=seconds, started_at=date, case_digests=digests)
@@ -115,4 +119,17 @@ def _by_region(result: ResultFile, grid: Region, assignment: Mapping[int, str]) 
     """A central result with the regions' names and costs, to set beside a distributed one."""
     costs = [RegionCost(region=region.name, cost=cost_of(region, result)) for region in cut(grid, assignment)]
     buses = [bus.model_copy(update={"region": assignment[bus.bus]}) for bus in result.buses]
-    return result.model_copy(update={"regions": costs, "buses": buses})
+    dc_buses = [bus.model_copy(update={"region": assignment[dc_node(bus.bus)]}) for bus in result.dc_buses]
+    return result.model_copy(update={"regions": costs, "buses": buses, "dc_buses": dc_buses})
+
+
+def _without_additions(result: ResultFile, case: Case) -> ResultFile:
+    """Undoes `with_own_dc_buses`."""
+    known, at = set(case.busdc[:, 0].tolist()), case.convdc[:, 0].astype(int).tolist()
+    return result.model_copy(
+        update={
+            "dc_buses": [bus for bus in result.dc_buses if bus.bus in known],
+            "dc_branches": [branch for branch in result.dc_branches if branch.index <= len(case.branchdc)],
+            "converters": [one.model_copy(update={"dc_bus": at[one.index - 1]}) for one in result.converters],
+        }
+    )

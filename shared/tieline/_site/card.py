@@ -15,10 +15,12 @@ from tieline._core.names import folded
 from tieline._core.records import Row
 from tieline._core.text import read_bytes, read_model
 from tieline._core.wording import name_problem
+from tieline._formats.ties.boundary import Half, halves
 from tieline._grid.agreement import public_ties
 from tieline._grid.region import Region
 from tieline._methods.settings import Settings
 from tieline._site.config import AgentConfig, PublicKey
+from tieline._site.data import SiteData
 from tieline._wire.config import Url
 from tieline._wire.keys import public_key_text, read_signing_key
 from tieline._wire.payload import Scalar
@@ -34,6 +36,7 @@ class Card(Row):
     certificate: str | None = None
     settings: dict[str, Scalar] = {}
     ties: dict[str, dict[str, dict[str, Scalar]]] = Field({}, description="By neighbour and name")
+    halves: dict[str, Half] = Field({}, description="Of the lines to boundary nodes, by node")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -62,7 +65,14 @@ def fingerprint(name: str, public_key: str, certificate: str | None) -> str:
     return " ".join(re.findall("....", digest.hexdigest()[:32].upper()))
 
 
-def own_card(region: Region, url: str, public_key: str, certificate: str | None, settings: Settings) -> Card:
+def own_card(
+    region: Region,
+    url: str,
+    public_key: str,
+    certificate: str | None,
+    settings: Settings,
+    data: SiteData | None,
+) -> Card:
     return Card(
         name=region.name,
         url=url,
@@ -70,6 +80,7 @@ def own_card(region: Region, url: str, public_key: str, certificate: str | None,
         certificate=certificate,
         settings=settings.model_dump(exclude_defaults=True),
         ties={name: public_ties(region, name) for name in region.contacts},
+        halves=halves(data.given_case()) if data and "bus_boundary" in data.case else {},
     )
 
 

@@ -20,8 +20,9 @@ from tieline._core.text import read_model
 from tieline._core.wording import first_of
 from tieline._formats.load import load_part
 from tieline._formats.matpower.case import Case
-from tieline._formats.matpower.fields import TABLES
+from tieline._formats.matpower.fields import TABLES, to_fields
 from tieline._formats.matpower.islands import without_dead
+from tieline._formats.ties.boundary import Half, boundary_ties, halves, paired
 from tieline._formats.ties.cases import end_problems
 from tieline._formats.ties.centre import centre_region
 from tieline._formats.ties.split import Part
@@ -45,6 +46,7 @@ class SiteData(Record, allow_inf_nan=True, ser_json_inf_nan="constants"):
     )
     regions: tuple[str, ...] = Field((), description="All that the tie table named")
     spellings: tuple[str, ...] = Field((), description="Of regions and ties, as on the neighbours' cards")
+    their_halves: dict[str, dict[str, Half]] = Field({}, description="By neighbour and boundary node")
 
     @classmethod
     def of(cls, name: str, case: Case, ties: Sequence[TieRow], **more: Any) -> Self:
@@ -55,9 +57,14 @@ class SiteData(Record, allow_inf_nan=True, ser_json_inf_nan="constants"):
         """Checks the ties against the case. A tie keeps its index while that is free."""
         changes: dict[str, Any] = {}
         if case is not None:
-            tables = {key: getattr(case, key).tolist() for key in TABLES}
-            changes = {"source": case.source, "case": {"baseMVA": case.base_mva, **tables, **case.names}}
-        case = case or self.own_case()
+            fields = {
+                key: value.tolist() if key in TABLES else value for key, value in to_fields(case).items()
+            }
+            changes = {"source": case.source, "case": fields}
+        case = case or self.given_case()
+        listed = [tie for tie in (self.ties if ties is None else ties) if not tie.paired]
+        found = boundary_ties({**self.their_halves, self.name: halves(case)})
+        given = {folded(tie.name) for tie in listed}
         fits = all(len(getattr(case, table)) == len(rows) for table, rows in self.indices.items())
         spelling = {folded(name): name for name in (*self.spellings, self.name)}
         rows = [
@@ -67,7 +74,7 @@ class SiteData(Record, allow_inf_nan=True, ser_json_inf_nan="constants"):
                     "regions": tuple(spelling.get(folded(name), name) for name in tie.regions),
                 }
             )
-            for tie in (self.ties if ties is None else ties)
+            for tie in (*listed, *(tie for tie in found if folded(tie.name) not in given))
         ]
         if ties is not None:
             changes["regions"] = tuple(sorted({name for tie in rows for name in tie.regions}))
@@ -88,9 +95,14 @@ class SiteData(Record, allow_inf_nan=True, ser_json_inf_nan="constants"):
             update=changes | {"ties": own, "tie_indices": indices, "indices": self.indices if fits else {}}
         )
 
+    def given_case(self) -> Case:
+        return replace(load_part(self.case), name=self.name, source=self.source)
+
     def own_case(self) -> Case:
-        tied = [tie.buses[tie.regions.index(self.name)] for tie in self.ties if tie.in_service]
-        return without_dead(replace(load_part(self.case), name=self.name, source=self.source), tied)
+        """As it is solved: without what is dead, or is the neighbour's."""
+        ends = {tie.name: tie.buses[tie.regions.index(self.name)] for tie in self.ties}
+        tied = [tie.nodes[tie.regions.index(self.name)] for tie in self.ties if tie.in_service]
+        return without_dead(paired(self.given_case(), ends), tied)
 
     def region(self) -> Region:
         region = centre_region(self.name, Part(self.own_case(), self.indices), self.ties, self.tie_indices)

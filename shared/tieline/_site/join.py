@@ -1,6 +1,6 @@
 """Takes in the neighbours' cards."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,10 +10,11 @@ from tieline._core.errors import InputError
 from tieline._core.names import folded, meant
 from tieline._core.text import read_bytes
 from tieline._core.wording import first_of
+from tieline._formats.ties.boundary import halves
 from tieline._grid.agreement import Difference, in_words, unlike, unlike_ties
 from tieline._site.card import Card
 from tieline._site.config import CONFIG_FILE
-from tieline._site.data import read_data
+from tieline._site.data import SiteData, read_data
 from tieline._site.files import folder_names, replace_files
 from tieline._site.setup import current_card, data_files
 from tieline._wire.payload import Scalar
@@ -25,9 +26,10 @@ class Joined(NamedTuple):
     notes: list[str]
 
 
-def join(folder: Path, cards: Iterable[tuple[Path, Card]]) -> Joined:
+def join(folder: Path, cards: Collection[tuple[Path, Card]]) -> Joined:
     """Changes nothing unless every neighbour's ties are the centre's own."""
-    data = read_data(folder)
+    data = _with_halves(read_data(folder), [card for _, card in cards])
+    paired = {folded(tie.name) for tie in data.ties if tie.paired}
     own = current_card(folder, data, data.region())
     contacts, trusted, notes, problems = {folded(name): name for name in own.ties}, [], [], []
     for path, card in cards:
@@ -38,7 +40,9 @@ def join(folder: Path, cards: Iterable[tuple[Path, Card]]) -> Joined:
                 + ", but not its current one" * (card.fingerprint != own.fingerprint)
             )
         elif folded(card.name) in contacts:
-            found = list(unlike_ties(_comparable(own, card.name), _comparable(card, data.name)))
+            # A tie from two halves is made alike at both ends, and is on a card only after its `join`.
+            ours, theirs = (_comparable(*pair, paired) for pair in ((own, card.name), (card, data.name)))
+            found = list(unlike_ties(ours, theirs))
             passing = [difference for difference in found if difference[0].endswith(": status")]
             passing += unlike("", own.settings, card.settings, "at its default")
             lasting = [difference for difference in found if difference not in passing]
@@ -77,6 +81,18 @@ def join(folder: Path, cards: Iterable[tuple[Path, Card]]) -> Joined:
     return Joined(own, trusted, notes)
 
 
+def _with_halves(data: SiteData, cards: Iterable[Card]) -> SiteData:
+    """With those of the neighbours' halves that end at the centre's own boundary nodes."""
+    if "bus_boundary" not in data.case:
+        return data
+    nodes, theirs = set(map(folded, halves(data.given_case()))), dict(data.their_halves)
+    for card in (card for card in cards if folded(card.name) != folded(data.name)):
+        theirs[card.name] = {name: half for name, half in card.halves.items() if folded(name) in nodes}
+    return data.model_copy(
+        update={"their_halves": {name: own for name, own in theirs.items() if own}}
+    ).changed()
+
+
 def trust_files(folder: Path, cards: Iterable[Card]) -> dict[str, bytes]:
     """agent.toml with these neighbours, and its comments kept."""
     document, files = tomlkit.parse(read_bytes(folder / CONFIG_FILE).decode("utf-8-sig")), {}
@@ -94,12 +110,13 @@ def _ties_to(card: Card, neighbour: str) -> dict[str, dict[str, Scalar]]:
     return next((ties for name, ties in card.ties.items() if folded(name) == folded(neighbour)), {})
 
 
-def _comparable(card: Card, neighbour: str) -> dict[str, dict[str, Scalar]]:
+def _comparable(card: Card, neighbour: str, skipped: set[str]) -> dict[str, dict[str, Scalar]]:
     return {
         f"tie {folded(name)}": {
             column: folded(v) if isinstance(v, str) else v for column, v in columns.items()
         }
         for name, columns in _ties_to(card, neighbour).items()
+        if folded(name) not in skipped
     }
 
 

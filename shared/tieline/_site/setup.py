@@ -51,7 +51,7 @@ def init_folder(
         config["tls"] = Tls().model_dump(mode="json")
     config["settings"] = settings.model_dump(exclude_none=True)
     keys, public_key, certificate = _new_keys(AgentConfig.model_validate(config), [address.hostname or ""])
-    card = own_card(region, site.url, public_key, certificate, settings)
+    card = own_card(region, site.url, public_key, certificate, settings, data)
     files |= keys | (data.model_copy(update={"url": site.url}).files(region) if data else {})
     files |= {CARD_FILE: card.text(), CONFIG_FILE: tomli_w.dumps(config).encode()}
     if there := [name for name in files if os.path.lexists(folder / name)]:
@@ -76,7 +76,7 @@ def current_card(folder: Path, data: SiteData, region: Region) -> Card:
     config = read_config(folder / CONFIG_FILE)
     certificate = read_bytes(config.tls.certificate).decode(errors="replace") if config.tls else None
     public_key = public_key_text(read_signing_key(config.signing_key_file))
-    return own_card(region, data.url, public_key, certificate, config.settings)
+    return own_card(region, data.url, public_key, certificate, config.settings, data)
 
 
 def data_files(folder: Path, data: SiteData) -> tuple[Region, dict[str, bytes]]:
@@ -99,7 +99,7 @@ def update_folder(folder: Path, data: SiteData) -> Region:
 def rekey(folder: Path, hosts: Sequence[str] = ()) -> Card:
     data, config = read_data(folder), read_config(folder / CONFIG_FILE)
     files, public_key, certificate = _new_keys(config, [urlsplit(data.url).hostname or "", *hosts])
-    card = own_card(data.region(), data.url, public_key, certificate, config.settings)
+    card = own_card(data.region(), data.url, public_key, certificate, config.settings, data)
     replace_files(folder, files | {CARD_FILE: card.text()})
     return card
 

@@ -31,6 +31,7 @@ TOLERANCES = {
     "converter equation (p.u.)": 1e-5,
     "converter limit": 1e-3,
     "DC power (MW, MVAr)": 0.1,
+    "DC bus balance (MW)": 0.1,
     "reported cost (relative)": 1e-6,
 }
 
@@ -57,7 +58,7 @@ def violations(case: Case, result: Mapping[str, Any], source: str = "the result"
         reported = Reported.model_validate(result)
     except ValidationError as error:
         raise InputError(*field_problems(error, source)) from None
-    case = without_dead(case, [tie.bus for tie in reported.ties])
+    case = without_dead(case, [tie.node for tie in reported.ties])
     if mismatch := _mismatch(case, reported):
         return [mismatch]
     check = _Check(case, reported)
@@ -72,13 +73,13 @@ def faults(case: Case, result: Mapping[str, Any]) -> list[str]:
 
 
 _KEYS = {"bus": "buses", "gen": "generators", "branch": "branches", "lcc": "lcc", "dcline": "dclines"}
+_KEYS |= {"busdc": "dc_buses", "convdc": "converters", "branchdc": "dc_branches"}
 
 
 def _numbers(case: Case, table: str) -> Any:
     """What names each row in a result."""
-    return (
-        case.bus[:, c.BUS_I].astype(np.int64) if table == "bus" else np.arange(len(getattr(case, table))) + 1
-    )
+    rows = getattr(case, table)
+    return rows[:, c.BUS_I].astype(np.int64) if table in ("bus", "busdc") else np.arange(len(rows)) + 1
 
 
 def _mismatch(case: Case, reported: Reported) -> Violation | None:
@@ -94,8 +95,10 @@ def _mismatch(case: Case, reported: Reported) -> Violation | None:
         }
         count += sum(map(len, wrong.values()))
         places += [f"{key} {listed(found, 5)} {cause}" for cause, found in wrong.items() if found]
-    live = set(case.bus[in_service(case, "bus"), c.BUS_I].tolist())
-    if astray := [printable(tie.name, 40) for tie in reported.ties if tie.bus not in live]:
+    live = {
+        node for table in ("bus", "busdc") for node in c.nodes_of(case, table)[in_service(case, table)].flat
+    }
+    if astray := [printable(tie.name, 40) for tie in reported.ties if tie.node not in live]:
         count, places = count + len(astray), [*places, f"ties {listed(astray, 5)} at no bus of the case"]
     return Violation("rows missing or not in the case", count, "; ".join(places)) if count else None
 
@@ -135,8 +138,10 @@ class _Check:
         cost = self._generators(self._rows("gen", "generator")) + self._dclines(
             self._rows("dcline", "dcline")
         )
+        self._dc_grid(self._rows("busdc", "DC bus"), self._rows("branchdc", "DC branch"))
         for tie in self._reported.ties:  # of a centre's own result
-            self._drawn[bus_rows(self._case, np.array(tie.bus, float))] += complex(tie.p_mw, tie.q_mvar)
+            if tie.node >= 0:
+                self._drawn[bus_rows(self._case, np.array(tie.bus, float))] += complex(tie.p_mw, tie.q_mvar)
             cost += tie.cost
         self._note("bus balance (MVA)", bus, np.abs(self._drawn[live]))
         error = np.nan_to_num(abs(self._reported.objective - cost) / max(abs(cost), 1), nan=np.inf)
@@ -185,13 +190,8 @@ class _Check:
 
     def _branches(self, branch: _Rows) -> None:
         data, start, end = branch.data.T, self._at(branch, c.F_BUS), self._at(branch, c.T_BUS)
-        series = 1 / (data[c.BR_R] + 1j * data[c.BR_X])
-        own = series + 0.5j * data[c.BR_B]
-        ratio = np.where(data[c.TAP] == 0, 1, data[c.TAP]) * np.exp(1j * np.radians(data[c.SHIFT]))
-        into_start = own / np.abs(ratio) ** 2 * start - series / ratio.conj() * end
-        into_end = own * end - series / ratio * start
-        for side, column, voltage, current in (("from", 0, start, into_start), ("to", 1, end, into_end)):
-            flow = self._case.base_mva * voltage * current.conj()
+        flows = branch_flows(branch.data, start, end, base_mva=self._case.base_mva)
+        for column, (side, flow) in enumerate(zip(("from", "to"), flows, strict=True)):
             self._draw(branch, column, flow)
             rating, where = data[c.RATE_A], f"{side} end"
             self._note("branch rating (MVA)", branch, np.abs(flow) - rating, where, only=rating > 0)
@@ -216,7 +216,11 @@ class _Check:
             error = u + data[commutation] * current - ideal * np.cos(np.radians(angle))
             self._note("converter equation (p.u.)", link, np.abs(error) / rated, side)
             self._within("converter limit", link, u / rated, c.LCC_UMIN, c.LCC_UMAX, f"{side} voltage")
-            self._within("converter limit", link, tap, c.LCC_KMIN, c.LCC_KMAX, f"{side} tap")
+            low, high = data[c.LCC_KMIN], data[c.LCC_KMAX]
+            if side == "inverter" and len(data) > c.LCC_KMAX_I:
+                own = data[c.LCC_KMAX_I] != 0
+                low, high = np.where(own, data[c.LCC_KMIN_I], low), np.where(own, data[c.LCC_KMAX_I], high)
+            self._note("converter limit", link, np.maximum(low - tap, tap - high), f"{side} tap")
             self._within("converter limit", link, angle, *angles, f"{side} angle")
             power = data[c.LCC_POLES] * current * (sign * u + 1j * np.sqrt(np.maximum(ideal**2 - u**2, 0)))
             self._draw(link, column, power)
@@ -237,6 +241,57 @@ class _Check:
         self._within(kind, line, -start.imag, c.DC_QMINF, c.DC_QMAXF, "Q at the from end")
         self._within(kind, line, -end.imag, c.DC_QMINT, c.DC_QMAXT, "Q at the to end")
         return _cost(self._case.dclinecost, line.numbers, start.real)
+
+    def _dc_grid(self, bus: _Rows, branch: _Rows) -> None:
+        place = {number: k for k, number in enumerate(bus.numbers.tolist())}
+        u, drawn, data = bus.values("u_pu"), bus.data[:, c.BUSDC_P].copy(), branch.data.T
+        self._within("voltage limit (p.u.)", bus, u, c.BUSDC_UMIN, c.BUSDC_UMAX)
+        ends = [np.array([place[number] for number in data[k]], np.intp) for k in (c.F_BUS, c.T_BUS)]
+        sent, kind = branch.values("p_from_mw"), "DC power (MW, MVAr)"
+        for side, near, far, ideal in (("from", ends[0], ends[1], sent), ("to", ends[1], ends[0], -sent)):
+            flow = self._case.base_mva * self._case.dcpol * u[near] * (u[near] - u[far]) / data[c.BRDC_R]
+            flow = np.where(data[c.BRDC_R] == 0, ideal, flow)
+            np.add.at(drawn, near, flow)
+            self._note(kind, branch, np.abs(flow - branch.values(f"p_{side}_mw")), f"{side} end")
+            self._note("branch rating (MVA)", branch, np.abs(flow) - data[c.BRDC_RATE], f"{side} end")
+        station = self._rows("convdc", "VSC station")
+        at = np.array([place[number] for number in station.data[:, c.CV_DC_BUS]], np.intp)
+        np.add.at(drawn, at, self._stations(station))
+        for tie in self._reported.ties:
+            if tie.node < 0:
+                drawn[place[tie.bus]] += tie.p_mw
+        self._note("DC bus balance (MW)", bus, np.abs(drawn))
+
+    def _stations(self, station: _Rows) -> Any:
+        """Walks from what each draws at its AC bus to its converter. Returns what it draws at its DC bus."""
+        data, base, kind = station.data.T, self._case.base_mva, "DC power (MW, MVAr)"
+        self._draw(station, c.CV_AC_BUS, station.power())
+        transformer, filtered, reactor = (data[k] != 0 for k in (c.CV_TRANSFORMER, c.CV_FILTER, c.CV_REACTOR))
+        voltage = self._at(station, c.CV_AC_BUS) / np.where(transformer, data[c.CV_TAP], 1)
+        current = (station.power() / base / voltage).conj()
+        voltage = voltage - np.where(transformer, data[c.CV_RTF] + 1j * data[c.CV_XTF], 0) * current
+        current = current - np.where(filtered, 1j * data[c.CV_BF], 0) * voltage
+        voltage = voltage - np.where(reactor, data[c.CV_RC] + 1j * data[c.CV_XC], 0) * current
+        power, ka = base * voltage * current.conj(), np.abs(current) * base / (np.sqrt(3) * data[c.CV_KV])
+        self._within("voltage limit (p.u.)", station, np.abs(voltage), c.CV_VMIN, c.CV_VMAX, "converter")
+        self._within(kind, station, power.real, c.CV_PMIN, c.CV_PMAX, "P")
+        self._within(kind, station, power.imag, c.CV_QMIN, c.CV_QMAX, "Q")
+        rated = np.hypot(*(np.abs(data[[k, k + 1]]).max(axis=0) for k in (c.CV_PMAX, c.CV_QMAX))) / base
+        self._note(kind, station, base * (np.abs(current) - np.maximum(data[c.CV_IMAX], rated)), "current")
+        at_dc_bus = data[c.CV_LOSS_A] + data[c.CV_LOSS_B] * ka + data[c.CV_LOSS_C] * ka**2 - power.real
+        self._note(kind, station, np.abs(at_dc_bus - station.values("p_dc_mw")), "loss")
+        return at_dc_bus
+
+
+def branch_flows(branch: Table, start: Any, end: Any, *, base_mva: float) -> tuple[Any, Any]:
+    """The MVA into each end, from the complex voltages there."""
+    data = branch.T
+    series = 1 / (data[c.BR_R] + 1j * data[c.BR_X])
+    own = series + 0.5j * data[c.BR_B]
+    ratio = np.where(data[c.TAP] == 0, 1, data[c.TAP]) * np.exp(1j * np.radians(data[c.SHIFT]))
+    into_start = own / np.abs(ratio) ** 2 * start - series / ratio.conj() * end
+    into_end = own * end - series / ratio * start
+    return base_mva * start * into_start.conj(), base_mva * end * into_end.conj()
 
 
 def _cost(table: Table, numbers: Any, powers: Table) -> float:

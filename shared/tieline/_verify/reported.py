@@ -4,6 +4,8 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from tieline._core.nodes import dc_node
+
 
 class _Fields(BaseModel):
     model_config = ConfigDict(frozen=True)
@@ -45,12 +47,31 @@ class _Lcc(_Row):
     inverter: _Converter
 
 
+class _DcBus(_Fields):
+    number: int = Field(alias="bus")
+    u_pu: float
+
+
+class _DcBranch(_Row):
+    p_from_mw: float
+    p_to_mw: float
+
+
+class _Station(_Generator):
+    p_dc_mw: float
+
+
 class _Tie(_Fields):
     name: str
+    kind: str = ""
     bus: int
     p_mw: float
     q_mvar: float
     cost: float = 0.0
+
+    @property
+    def node(self) -> int:
+        return dc_node(self.bus) if self.kind == "dc" else self.bus
 
 
 class Reported(_Fields):
@@ -62,3 +83,6 @@ class Reported(_Fields):
     ties: list[_Tie] = []
     lcc: list[_Lcc] = []
     dclines: list[_Line] = []
+    dc_buses: list[_DcBus] = []
+    dc_branches: list[_DcBranch] = []
+    converters: list[_Station] = []

@@ -5,22 +5,23 @@ from typing import Annotated
 
 import typer
 
-from tieline._cli.options import RegionsOption
+from tieline._cli.options import CostsOption, RegionsOption
 
 
 def check(
     case: Annotated[str, typer.Argument(metavar="CASE", help="A case's file or name, or a centre's folder.")],
     regions: RegionsOption = "areas",
+    costs: CostsOption = None,
 ) -> None:
     """List every problem in a case and its partition, or else its regions and their ties."""
-    from tieline._formats.load import load_case
+    from tieline._formats.load import load_grid
     from tieline._output.overview import overview
     from tieline._partition.assign import partition
 
     if any(os.path.exists(os.path.join(case, name)) for name in ("agent.toml", "deployment.json")):
         _check_centres(Path(case))
         return
-    grid = load_case(case)
+    grid = load_grid(case, costs)
     text, notes = overview(grid, partition(grid, regions))
     print(text)
     for note in (*grid.notes, *notes):

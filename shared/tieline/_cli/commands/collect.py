@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from tieline._cli.options import RunOption
+from tieline._cli.options import CostsOption, RunOption
 from tieline._core.errors import InputError
 
 
@@ -22,6 +22,7 @@ def collect(
         str | None,
         typer.Option("--case", metavar="CASE", help="For .m and .html; by default the one deployed."),
     ] = None,
+    costs: CostsOption = None,
 ) -> None:
     """Put together the whole result of a simulated deployment, or give one centre's own."""
     from tieline._cli.summary import print_summary
@@ -40,7 +41,7 @@ def collect(
     printed = str(out) == "-"
     grid = None
     if out and not printed:
-        grid = case_of(manifest, case, needed=out.suffix.lower() == ".m")
+        grid = case_of(manifest, case, costs, needed=out.suffix.lower() == ".m")
         check_destination(out, grid)
     result = collect_result(centres, run, wait).model_copy(update={"notes": manifest.notes})
     if printed:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from tieline._cli.options import CaseArgument, MaxIterationsOption, SetOption, named_values
+from tieline._cli.options import CaseArgument, CostsOption, MaxIterationsOption, SetOption, named_values
 from tieline._core.errors import InputError
 
 
@@ -35,12 +35,13 @@ def compare(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A .csv table, or an .html page with the curves.")
     ] = None,
+    costs: CostsOption = None,
 ) -> None:
     """Run the methods side by side, and measure each against the central solve."""
     from tieline._cli.comparison import print_comparison, run_with_progress
     from tieline._compare.output import check_destination, write_comparison
     from tieline._compare.trials import Comparison, Sweep
-    from tieline._formats.load import load_case
+    from tieline._formats.load import load_priced
     from tieline._methods.registry import METHODS
 
     swept = None
@@ -50,7 +51,7 @@ def compare(
         if len(sweep) > 1 or not swept.values:
             raise InputError(f"--sweep {sweep[-1]}: give one setting and its values, as NAME=A,B,...")
     given = {"tol": tol, "max_iterations": max_iterations, "time_limit": time_limit} | named_values(options)
-    grid, partitions = load_case(case), regions or ["areas"]
+    grid, partitions = load_priced(case, costs), regions or ["areas"]
     comparison = Comparison(grid, partitions, _items(",".join(methods or METHODS)), given, swept)
     if out:
         files = [os.path.expanduser(name) + suffix for name in partitions for suffix in ("", ".csv")]

@@ -7,6 +7,7 @@ import typer
 
 from tieline._cli.options import (
     CaseArgument,
+    CostsOption,
     ImageOption,
     MaxIterationsOption,
     MethodOption,
@@ -53,13 +54,14 @@ def deploy(
     ] = False,
     # For the `prepare` service of docker-compose.yml.
     volumes: Annotated[bool, typer.Option("--volumes", hidden=True)] = False,
+    costs: CostsOption = None,
 ) -> None:
     """Write a folder for each region's agent and one for the monitor, with the files that run them."""
     from tieline._core.wording import listed, printable
     from tieline._deploy.compose import UNBOUND
     from tieline._deploy.deploy import Extras, centres_of, write_deployment
     from tieline._deploy.plan import make_plan
-    from tieline._formats.load import load_case
+    from tieline._formats.load import load_priced
     from tieline._partition.assign import partition
 
     ways = [name for name, on in {"local": local, "address": address, "kubernetes": kubernetes}.items() if on]
@@ -67,7 +69,7 @@ def deploy(
         raise InputError(f"--{ways[0]} and --{ways[1]} exclude each other")
     check_image(image, local)
     settings = agent_settings(method, tol, max_iterations, time_limit, options)
-    grid = load_case(case)
+    grid = load_priced(case, costs)
     centres = centres_of(grid, partition(grid, regions))
     parts = [centre.region() for centre in centres.values()]
     if len(parts) == 1:

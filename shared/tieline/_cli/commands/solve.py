@@ -6,6 +6,7 @@ import typer
 
 from tieline._cli.options import (
     CaseArgument,
+    CostsOption,
     MaxIterationsOption,
     MethodOption,
     OutOption,
@@ -29,18 +30,19 @@ def solve(
     time_limit: TimeLimitOption = None,
     options: SetOption = None,
     out: OutOption = None,
+    costs: CostsOption = None,
 ) -> None:
     """Solve a case's optimal power flow, region by region."""
     from tieline._cli.progress import live_progress
     from tieline._cli.summary import print_summary
-    from tieline._formats.load import load_case
+    from tieline._formats.load import load_priced
     from tieline._methods.settings import make_settings
     from tieline._output.write import check_destination, write_result
     from tieline._run.api import run
 
     given = {"method": method, "tol": tol, "max_iterations": max_iterations, "time_limit": time_limit}
     settings = make_settings(**(given | named_values(options)))
-    grid = load_case(case)
+    grid = load_priced(case, costs)
     if out:
         check_destination(out, grid)
     with live_progress(grid.name) as on_progress:

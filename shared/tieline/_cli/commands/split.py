@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from tieline._cli.options import CaseArgument, RegionsOption
+from tieline._cli.options import CaseArgument, CostsOption, RegionsOption
 from tieline._core.errors import InputError
 from tieline._core.wording import listed, printable
 
@@ -12,10 +12,11 @@ def split(
     case: CaseArgument,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")],
     regions: RegionsOption = "areas",
+    costs: CostsOption = None,
 ) -> None:
     """Write each region's own file, and the table of their ties."""
     from tieline._cli.sites import print_notes
-    from tieline._formats.load import load_case
+    from tieline._formats.load import load_priced
     from tieline._formats.matpower.writer import case_text
     from tieline._formats.ties.split import split_case
     from tieline._formats.ties.table import tie_table_text
@@ -23,7 +24,7 @@ def split(
     from tieline._partition.assign import partition
     from tieline._site.files import folder_names
 
-    grid = load_case(case)
+    grid = load_priced(case, costs)
     parts, ties, _ = split_case(grid, partition(grid, regions))
     if len(parts) == 1:
         raise InputError(

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from tieline._cli.options import CostsOption
+
 if TYPE_CHECKING:
     from tieline._formats.matpower.case import Case
 
@@ -12,6 +14,7 @@ if TYPE_CHECKING:
 def verify(
     case: Annotated[str, typer.Argument(metavar="CASE", help="A case's file or name, or a centre's folder.")],
     result: Annotated[Path, typer.Argument(metavar="RESULT", help="A JSON result, from `solve --out`.")],
+    costs: CostsOption = None,
 ) -> None:
     """Check a result against the physics and limits of its case."""
     from tieline._core.text import read_json
@@ -19,7 +22,7 @@ def verify(
     from tieline._verify.physics import violations
 
     data = read_json(result)
-    grid = _case_of(case, data if isinstance(data, dict) else {})
+    grid = _case_of(case, data if isinstance(data, dict) else {}, costs)
     found = violations(grid, data, str(result))
     print(f"{'':4} {'check':32} {'worst':>8} {'allowed':>8}  where")
     for v in found:
@@ -36,12 +39,17 @@ def verify(
     print(f"{result} meets the physics and limits of {grid.name}.")
 
 
-def _case_of(source: str, result: dict[str, Any]) -> "Case":
+def _case_of(source: str, result: dict[str, Any], costs: Path | None) -> "Case":
     """A centre's folder has its case as it was in the result's run."""
-    from tieline._formats.load import load_case, load_part
+    from tieline._formats.load import load_part, load_priced, priced
+    from tieline._formats.ties.boundary import paired
 
     if not os.path.exists(os.path.join(source, "agent.toml")):
-        return load_part(source) if result.get("ties") or result.get("region") else load_case(source)
+        if not (result.get("ties") or result.get("region")):
+            return load_priced(source, costs)
+        ties = result.get("ties") if isinstance(result.get("ties"), list) else []
+        ends = {str(tie.get("name")): tie.get("bus") for tie in ties or () if isinstance(tie, dict)}
+        return paired(priced(load_part(source, costs, str(result.get("region")))), ends)
     from tieline._operator.centre import open_centre
     from tieline._site.data import data_of, read_data
 

@@ -26,6 +26,14 @@ DC_QMINF, DC_QMAXF, DC_QMINT, DC_QMAXT, DC_LOSS0, DC_LOSS1 = range(11, 17)
 
 LCC_STATUS, LCC_POLES, LCC_KV, LCC_R, LCC_XC_R, LCC_XC_I, LCC_UMIN, LCC_UMAX = range(2, 10)
 LCC_IMIN, LCC_IMAX, LCC_KMIN, LCC_KMAX, LCC_AMIN, LCC_AMAX, LCC_GMIN, LCC_GMAX = range(10, 18)
+LCC_KMIN_I, LCC_KMAX_I = 18, 19  # optional: the inverter's own taps
+
+# MatACDC's tables. `branchdc` begins with F_BUS and T_BUS, and `busdc` with BUS_I.
+BUSDC_P, BUSDC_U, BUSDC_UMAX, BUSDC_UMIN = 2, 3, 5, 6
+BRDC_R, BRDC_RATE, BRDC_STATUS = 2, 5, 8
+CV_DC_BUS, CV_AC_BUS, _, _, CV_P, CV_Q, CV_IS_LCC, _, CV_RTF, CV_XTF, CV_TRANSFORMER, CV_TAP = range(12)
+CV_BF, CV_FILTER, CV_RC, CV_XC, CV_REACTOR, CV_KV, CV_VMAX, CV_VMIN, CV_IMAX, CV_STATUS = range(12, 22)
+CV_LOSS_A, CV_LOSS_B, _, CV_LOSS_C, _, _, _, _, CV_PMAX, CV_PMIN, CV_QMAX, CV_QMIN = range(22, 34)
 
 _HEADERS = {
     "bus": "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin",
@@ -34,10 +42,25 @@ _HEADERS = {
     "branch": "fbus tbus r x b rateA rateB rateC ratio angle status angmin angmax",
     "dcline": "fbus tbus status Pf Pt Qf Qt Vf Vt Pmin Pmax QminF QmaxF QminT QmaxT loss0 loss1",
     "lcc": "rbus ibus status poles ratedKV Rdc XcR XcI Umin Umax Imin Imax Kmin Kmax"
-    " alphaMin alphaMax gammaMin gammaMax",
+    " alphaMin alphaMax gammaMin gammaMax KminI KmaxI",
+    "busdc": "busdc_i grid Pdc Vdc basekVdc Vdcmax Vdcmin Cdc",
+    "convdc": "busdc_i busac_i type_dc type_ac P_g Q_g islcc Vtar rtf xtf transformer tm bf filter rc xc"
+    " reactor basekVac Vmmax Vmmin Imax status LossA LossB LossCrec LossCinv droop Pdcset Vdcset dVdcset"
+    " Pacmax Pacmin Qacmax Qacmin",
+    "branchdc": "fbusdc tbusdc r l c rateA rateB rateC status",
 }
 COLUMNS = {table: tuple(header.split()) for table, header in _HEADERS.items()}
 STATUS = {"gen": GEN_STATUS, "branch": BR_STATUS, "dcline": DC_STATUS, "lcc": LCC_STATUS}
+STATUS |= {"convdc": CV_STATUS, "branchdc": BRDC_STATUS}
+DC_GRID = ("busdc", "convdc", "branchdc")
+# The columns that hold a row's AC buses, and those that hold its DC buses.
+ENDS: dict[str, tuple[list[int], list[int]]] = {
+    **{table: ([0], []) for table in ("bus", "gen")},
+    **{table: ([F_BUS, T_BUS], []) for table in ("branch", "dcline", "lcc")},
+    "busdc": ([], [BUS_I]),
+    "convdc": ([CV_AC_BUS], [CV_DC_BUS]),
+    "branchdc": ([], [F_BUS, T_BUS]),
+}
 DIRECT = ("lcc", "dcline")
 COSTS = {"gen": "gencost", "dcline": "dclinecost"}
 
@@ -46,9 +69,10 @@ COSTS = {"gen": "gencost", "dcline": "dclinecost"}
 class Case:
     """A grid in MATPOWER's tables, with every row as read, in service or not.
 
-    `bus`, `gen`, `branch`, `dcline` and `lcc` have their input columns (13, 21, 13, 17 and 18), without a
-    solved case's results. `names` holds columns of text, such as `bus_name`. `notes` says what was assumed.
-    `dead` holds the buses that are left out because their island has no load and no unit.
+    `bus`, `gen`, `branch`, `dcline` and `lcc` have their input columns (13, 21, 13, 17, and 18 or 20),
+    without a solved case's results. `busdc`, `convdc`, `branchdc` and `dcpol` are MatACDC's.
+    `names` holds columns of text, such as `bus_name`. `notes` says what was assumed.
+    `dead` holds the nodes that are left out because their island has no load and no unit.
     """
 
     name: str
@@ -64,17 +88,33 @@ class Case:
     names: Mapping[str, tuple[str, ...]] = field(default_factory=dict, repr=False)
     notes: tuple[str, ...] = ()
     dead: tuple[int, ...] = field(default=(), repr=False)
+    busdc: Table = field(default_factory=lambda: np.zeros((0, len(COLUMNS["busdc"]))), repr=False)
+    convdc: Table = field(default_factory=lambda: np.zeros((0, len(COLUMNS["convdc"]))), repr=False)
+    branchdc: Table = field(default_factory=lambda: np.zeros((0, len(COLUMNS["branchdc"]))), repr=False)
+    dcpol: float = field(default=2.0, repr=False)
+
+
+def nodes_of(case: Case, table: str) -> Table:
+    """A column for each end of the table's rows, as `_core.nodes` numbers them."""
+    rows, (ac, dc) = getattr(case, table), ENDS[table]
+    return np.hstack([rows[:, ac], -1 - rows[:, dc]])
 
 
 def in_service(case: Case, table: str) -> Mask:
-    """The rows of "bus", "gen", "branch", "dcline" or "lcc" that are on, and at no isolated or dead bus."""
-    live: Mask = (case.bus[:, BUS_TYPE] != ISOLATED) & ~np.isin(case.bus[:, BUS_I], case.dead)
-    if table == "bus":
-        return live
-    rows = getattr(case, table)
-    ends = rows[:, : 1 if table == "gen" else 2]
-    on: Mask = (rows[:, STATUS[table]] > 0) & np.isin(ends, case.bus[live, BUS_I]).all(axis=1)
+    """The rows that are on, and at no isolated or dead bus."""
+    if table in ("bus", "busdc"):
+        alive: Mask = ~np.isin(nodes_of(case, table)[:, 0], case.dead)
+        return alive & (case.bus[:, BUS_TYPE] != ISOLATED) if table == "bus" else alive
+    if not len(rows := getattr(case, table)):
+        return np.zeros(0, bool)
+    live = np.vstack([nodes_of(case, buses)[in_service(case, buses)] for buses in ("bus", "busdc")])
+    on: Mask = (rows[:, STATUS[table]] > 0) & np.isin(nodes_of(case, table), live).all(axis=1)
     return on
+
+
+def widened(rows: Table, table: str) -> Table:
+    """With the optional columns too."""
+    return np.pad(rows, ((0, 0), (0, len(COLUMNS[table]) - rows.shape[1])))
 
 
 def bus_rows(case: Case, numbers: Table) -> Indices:

@@ -14,7 +14,7 @@ from tieline._core.rules import Rules
 from tieline._equipment.cost import points_problem
 from tieline._formats.matpower import case as c
 from tieline._formats.matpower.case import COLUMNS, Case, Table, in_service
-from tieline._formats.matpower.rows import FIELDS, HUGE, KIND_OF
+from tieline._formats.matpower.rows import FIELDS, HUGE, KIND_OF, as_modelled
 
 _FINITE = {
     "bus": ("Pd", "Qd", "Gs", "Bs"),
@@ -22,9 +22,13 @@ _FINITE = {
     "branch": ("r", "x", "b", "ratio", "angle"),
     "lcc": COLUMNS["lcc"][c.LCC_KV :],
     "dcline": ("loss0", "loss1"),
+    "busdc": ("Pdc", "Vdcmin"),
+    "convdc": ("rtf", "xtf", "tm", "bf", "rc", "xc", "basekVac", "LossA", "LossB", "LossCinv"),
+    "branchdc": ("r",),
 }
 # Pairs of limits, of which either may be infinite on its own side.
 _LIMITS = {"bus": ["V{}"], "gen": ["P{}", "Q{}"], "branch": ["ang{}"], "dcline": ["P{}", "Q{}F", "Q{}T"]}
+_LIMITS |= {"busdc": ["Vdc{}"], "convdc": ["Vm{}", "Pac{}", "Qac{}"]}
 
 
 def case_problems(case: Case, lines: Mapping[str, Sequence[int]], part: bool = False) -> list[str]:
@@ -33,8 +37,14 @@ def case_problems(case: Case, lines: Mapping[str, Sequence[int]], part: bool = F
     rows = {table: _rules(case, table, lines, problems, in_service(case, table)) for table in COLUMNS}
     with np.errstate(all="ignore"):
         _buses(rows["bus"])
+        _numbering(rows["busdc"], "busdc_i")
         for table in c.STATUS:
-            _connections(rows[table], table, case.bus[:, c.BUS_I])
+            _connections(rows[table], table, case)
+        cause = "islcc is 1, and such a converter is not modelled; give the link as a row of mpc.lcc"
+        rows["convdc"].report(rows["convdc"]["islcc"] != 0, cause)
+        for flag in ("transformer", "filter", "reactor"):
+            rows["convdc"].refuse(flag, ~np.isin(rows["convdc"][flag], (0, 1)), "1 or 0")
+        rows["convdc"].refuse("Imax", np.isnan(rows["convdc"]["Imax"]), "a number or Inf")
         for table, rules in rows.items():
             check_rows(rules, table)
         _capability(rows["gen"], case.gen)
@@ -46,8 +56,6 @@ def case_problems(case: Case, lines: Mapping[str, Sequence[int]], part: bool = F
         whole.append("every bus is isolated (type 4), so there is nothing to solve")
     elif not rows["gen"].on.any() and not part:
         whole.append("no generator is in service")
-    if len(case.gen) and not len(case.gencost):
-        whole.append("the case has no costs (mpc.gencost): it is a power flow case, with nothing to minimise")
     for costs, table, multiples in (("gencost", "gen", (1, 2)), ("dclinecost", "dcline", (1,))):
         count, owners = len(getattr(case, costs)), rows[table].on
         if count in [len(owners) * multiple for multiple in multiples]:
@@ -61,8 +69,11 @@ def case_problems(case: Case, lines: Mapping[str, Sequence[int]], part: bool = F
 
 def column_of(values: Table, table: str, name: str) -> Floats:
     """By its header, or by its field's name with MATPOWER's conventions applied."""
+    if (table, name) == ("branchdc", "poles"):  # `dcpol` is checked by itself
+        return np.ones(len(values))
+    values = as_modelled(values, table)
     found: Floats = values[:, FIELDS[table][name] if name in FIELDS[table] else COLUMNS[table].index(name)]
-    if name in ("rate_mva", "tap"):
+    if table == "branch" and name in ("rate_mva", "tap"):
         return np.where(found == 0, np.nan, found)
     return found.clip(0) if name == "vm_min" else found
 
@@ -80,6 +91,12 @@ def _rules(
                 if table == "bus"
                 else f"generator {row + 1} (at bus {first:.15g})"
             )
+        elif table == "busdc":
+            what = f"DC bus {first:.15g} (row {row + 1})"
+        elif table == "convdc":
+            what = f"VSC station {row + 1} (at bus {second:.15g})"
+        elif table == "branchdc":
+            what = f"DC branch {row + 1} (DC bus {first:.15g} to {second:.15g})"
         elif table in KIND_OF:
             what = f"{KIND_OF[table].label.lower()} {row + 1} (bus {first:.15g} to {second:.15g})"
         else:
@@ -104,22 +121,30 @@ def check_rows(rows: Rules, table: str) -> None:
         low, high = pattern.format("min"), pattern.format("max")
         rows.refuse(low, ~(rows[low] < HUGE), "a number or -Inf")
         rows.refuse(high, ~(rows[high] > -HUGE), "a number or Inf")
+    if table == "branchdc":
+        rows.refuse("rateA", np.isnan(rows["rateA"]), "a number or Inf")
     KIND_OF[table].check(rows)
 
 
-def _buses(bus: Rules) -> None:
-    number = bus["bus_i"]
+def _numbering(bus: Rules, column: str) -> None:
+    number = bus[column]
     whole = (number == np.floor(number)) & (number >= 0) & (number <= MAX_BUS_NUMBER)
-    bus.refuse("bus_i", ~whole, "a whole number from 0 to 9e15", off_too=True)
+    bus.refuse(column, ~whole, "a whole number from 0 to 9e15", off_too=True)
     repeated = np.ones(len(number), dtype=bool)
     repeated[np.unique(number, return_index=True)[1]] = False
     bus.report(repeated & whole, "an earlier row has the same bus number", off_too=True)
+
+
+def _buses(bus: Rules) -> None:
+    _numbering(bus, "bus_i")
     bus.refuse("type", ~np.isin(bus["type"], (c.PQ, c.PV, c.REF, c.ISOLATED)), "1, 2, 3 or 4")
 
 
-def _connections(rows: Rules, table: str, buses: Table) -> None:
+def _connections(rows: Rules, table: str, case: Case) -> None:
     for end in KIND_OF[table].terminals:
-        rows.report(~np.isin(rows[end], buses), "bus {} is not in the bus table", end, off_too=True)
+        label, buses = ("DC bus", "busdc") if end in KIND_OF[table].on_dc else ("bus", "bus")
+        unlisted = ~np.isin(rows[end], getattr(case, buses)[:, c.BUS_I])
+        rows.report(unlisted, f"{label} {{}} is not in the {buses} table", end, off_too=True)
     unknown = ~np.isin(rows["status"], (0, 1)) if table == "lcc" else np.isnan(rows["status"])
     rows.refuse("status", unknown, "1 or 0", off_too=True)
 

@@ -13,6 +13,8 @@ _NO_PART = {
     "bus": [c.BUS_AREA, c.VM, c.VA, c.ZONE],
     "gen": [c.PG, c.QG, c.VG],
     "dcline": list(range(c.DC_PF, c.DC_VT + 1)),
+    "busdc": [c.BUSDC_U],
+    "convdc": [c.CV_P, c.CV_Q],
 }
 
 
@@ -20,6 +22,7 @@ def case_digests(case: Case) -> dict[str, str]:
     """One for baseMVA, and one for each table that has rows."""
     tables = {key: np.delete(getattr(case, key), _NO_PART.get(key, []), axis=1) for key in TABLES}
     tables = {"baseMVA": np.array([[case.base_mva]]), **tables}
+    tables |= {"dcpol": np.array([[case.dcpol]])} if len(case.branchdc) else {}
     return {key: _digest(table) for key, table in tables.items() if len(table)}
 
 

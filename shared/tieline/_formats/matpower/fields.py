@@ -11,17 +11,19 @@ from tieline._core.limits import MAX_BUSES, MAX_ROWS
 from tieline._core.wording import listed, printable
 from tieline._formats.matpower import case as c
 from tieline._formats.matpower.case import COLUMNS, Case, Table, bus_rows, in_service
+from tieline._formats.matpower.dc_grid import in_standard_order, respelt
 
 # The columns that each table must have.
 TABLES = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 17, "dclinecost": 4, "lcc": 18}
+TABLES |= {table: len(COLUMNS[table]) for table in c.DC_GRID}
 NAMES = {f"{table}_name": table for table in COLUMNS} | {"gentype": "gen", "genfuel": "gen"}
-_KNOWN = {"baseMVA", "version", "branch_g", *TABLES, *NAMES}
+NAMES |= {"gen_id": "gen", "bus_boundary": "bus"}
+_KNOWN = {"baseMVA", "version", "branch_g", "dcpol", *TABLES, *NAMES}
 # Results, bookkeeping and the obsolete `areas` table: none of them changes the problem.
-_HARMLESS = """areas name order internal lcc_solution
+_HARMLESS = """areas name order internal lcc_solution busdc_solution convdc_solution branchdc_solution
 success et f x om mu var nle nli lin nln qdc nlc cost raw iterations"""
 _NOT_MODELLED = {
-    "a multi-terminal or VSC DC grid (two-terminal links go in `lcc` or `dcline`)": "busdc convdc branchdc"
-    " dcbus dcconv dcbranch bus_dc branch_dc source_dc vsc",
+    "a DC grid in pandapower's layout, not in MatACDC's": "bus_dc branch_dc source_dc vsc",
     "reserve requirements": "reserves",
     "interface flow limits": "if",
     "user constraints": "A l u user_constraints zl zu",
@@ -40,17 +42,22 @@ _SPELLINGS = {
     variant: key for key in ("baseMVA", *TABLES) for variant in (key.lower(), key.lower() + "s", key + "es")
 }
 _PANDAPOWERS_DCLINE = (
-    "dcline has 2 columns, as pandapower exports it: the losses, without the buses and limits. Replace it"
-    f" with a row for each line of net.dcline ({' '.join(COLUMNS['dcline'])}), as docs/cases.md shows;"
-    " or remove it, to solve the grid without its DC lines"
+    "dcline has 2 columns, as pandapower exports it: the losses, without the buses and limits. Give"
+    " Tieline the net itself, or its JSON file, in place of the export"
 )
 
 
-def from_fields(fields: Mapping[str, Any], name: str, source: str) -> tuple[Case, list[str]]:
+def from_fields(
+    fields: Mapping[str, Any], name: str, source: str, headers: Mapping[str, list[str]]
+) -> tuple[Case, list[str]]:
     """The case and the problems of its fields. Raises if the tables cannot even be checked."""
-    problems = list(_refused(fields))
     broken: list[str] = []
-    tables = {key: _table(fields.get(key), key, broken) for key in TABLES}
+    fields = respelt(fields, broken)
+    problems = list(_refused(fields))
+    tables = {key: _table(fields.get(key), key, broken, headers.get(key)) for key in TABLES}
+    poles = _numbers(2 if _is_empty(fields.get("dcpol")) else fields["dcpol"])
+    if poles is None or poles.size != 1 or poles.item() not in (1, 2):
+        broken.append("dcpol must be 1 or 2")
     base = _numbers(fields.get("baseMVA"))
     if base is None or base.size != 1:
         broken.append("baseMVA is not one number" if "baseMVA" in fields else "baseMVA is missing")
@@ -63,13 +70,15 @@ def from_fields(fields: Mapping[str, Any], name: str, source: str) -> tuple[Case
     if version not in ("1", "2"):
         problems.append(f"version is {printable(version, 20)}, and only MATPOWER's formats 1 and 2 are read")
     problems = [f"{source}: {problem}" for problem in problems]
-    if broken or base is None:
+    if broken or base is None or poles is None:
         raise InputError(*problems, *(f"{source}: {problem}" for problem in broken))
 
     notes = list(_ignored(fields))
     if tables["bus"].shape[1] == 18 and tables["bus"][:, [13, 14, 16, 17]].any():
         notes.append("pandapower's voltage-dependent loads are taken at constant power, as in its own OPF")
-    if version == "1":  # further columns hold results, where version 2 has more input
+    if version == "1" and tables["branch"].shape[1] == len(COLUMNS["branch"]):
+        notes.append("version is 1, but the tables are those of version 2, and are read as such")
+    elif version == "1":  # further columns hold results, where version 2 has more input
         tables |= {"gen": tables["gen"][:, :10], "branch": tables["branch"][:, :11]}
     tables |= {key: _input_columns(tables[key], key) for key in COLUMNS}
     names = {}
@@ -78,7 +87,16 @@ def from_fields(fields: Mapping[str, Any], name: str, source: str) -> tuple[Case
             names[key] = found
         elif not _is_empty(fields.get(key)):
             notes.append(f"{key} is ignored: it does not hold one name for each row of {table}")
-    case = Case(name, source, float(base.item()), **tables, names=names, notes=tuple(notes), dead=())
+    case = Case(
+        name,
+        source,
+        float(base.item()),
+        **tables,
+        names=names,
+        notes=tuple(notes),
+        dead=(),
+        dcpol=float(poles.item()),
+    )
     return (
         case if _is_empty(fields.get("branch_g")) else _with_conductance(case, fields["branch_g"])
     ), problems
@@ -116,25 +134,27 @@ def _numbers(value: object) -> Table | None:
     """None unless the value is an array of real numbers. Older pandapower keeps them as complex."""
     try:
         array = np.asarray(value)
-        if array.dtype.kind == "O" and all(isinstance(item, int | float) for item in array.flat):
-            array = array.astype(float)
-    except (ValueError, OverflowError):
+        if array.dtype.kind == "O" and not any(isinstance(item, str | None) for item in array.flat):
+            array = np.array([np.asarray(item).item() for item in array.flat], float).reshape(array.shape)
+    except (ValueError, TypeError, OverflowError):
         return None
     if array.dtype.kind not in "biufc" or (array.dtype.kind == "c" and array.imag.any()):
         return None
     return np.asarray(array.real, dtype=float)
 
 
-def _table(value: object, key: str, problems: list[str]) -> Table:
+def _table(value: object, key: str, problems: list[str], names: list[str] | None) -> Table:
     if not _is_empty(value):
         table = _numbers(value)
         if table is None or table.ndim not in (1, 2):
             problems.append(f"{key} is not a table of real numbers with rows of one length")
         elif key == "dcline" and table.shape[-1] == 2:
             problems.append(_PANDAPOWERS_DCLINE)
+        elif names:
+            return in_standard_order(np.atleast_2d(table), key, names, problems)
         elif (table := np.atleast_2d(table)).shape[1] < TABLES[key]:
-            names = f" ({' '.join(COLUMNS[key][: TABLES[key]])})" if key in COLUMNS else ""
-            problems.append(f"{key} has {table.shape[1]} columns, and needs {TABLES[key]}{names}")
+            needed = f" ({' '.join(COLUMNS[key][: TABLES[key]])})" if key in COLUMNS else ""
+            problems.append(f"{key} has {table.shape[1]} columns, and needs {TABLES[key]}{needed}")
         elif len(table) > MAX_ROWS:
             problems.append(f"{key} has more than the limit of {MAX_ROWS:,} rows")
         else:
@@ -156,7 +176,7 @@ def _input_columns(table: Table, key: str) -> Table:
     if key == "branch":
         full[:, [c.ANGMIN, c.ANGMAX]] = -360, 360
     full[:, : table.shape[1]] = table[:, : full.shape[1]]
-    return full
+    return full[:, : TABLES[key]].copy() if key == "lcc" and not full[:, TABLES[key] :].any() else full
 
 
 def _texts(value: object) -> tuple[str, ...]:
@@ -178,3 +198,13 @@ def _with_conductance(case: Case, value: object) -> Case:
     shunts = np.column_stack([half / np.where(tap == 0, 1, tap) ** 2, half])
     np.add.at(case.bus[:, c.GS], bus_rows(case, case.branch[on, :2]), shunts)
     return replace(case, notes=(*case.notes, "branch_g was added to the shunts of each branch's two buses"))
+
+
+def to_fields(case: Case) -> dict[str, Any]:
+    """Undoes `from_fields`."""
+    return {
+        "baseMVA": case.base_mva,
+        "dcpol": case.dcpol,
+        **{key: getattr(case, key) for key in TABLES},
+        **case.names,
+    }

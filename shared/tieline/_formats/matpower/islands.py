@@ -2,13 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from tieline._core.arrays import Indices
 from tieline._core.graph import roots
+from tieline._core.nodes import node_text
 from tieline._core.wording import listed
 from tieline._formats.matpower import case as c
-from tieline._formats.matpower.case import Case, bus_rows, in_service
+from tieline._formats.matpower.case import Case, bus_rows, in_service, nodes_of
 
 
 def reference_rows(case: Case) -> list[int]:
@@ -21,16 +24,19 @@ def reference_rows(case: Case) -> list[int]:
 
 
 def without_dead(case: Case, tied: Iterable[int] = ()) -> Case:
-    """Leaves out each island with no load, no unit and none of the `tied` buses, unless that is all."""
+    """Leaves out each island with no load, no unit and none of the `tied` nodes, unless that is all."""
     case = replace(case, dead=())
-    bus = case.bus[in_service(case, "bus")]
-    fed = np.r_[bus[bus[:, [c.PD, c.QD]].any(axis=1), c.BUS_I], case.gen[in_service(case, "gen"), c.GEN_BUS]]
-    ends = np.vstack([getattr(case, t)[in_service(case, t), :2] for t in ("branch", *c.DIRECT)])
-    live = roots([*fed.astype(np.int64).tolist(), *tied], ends.astype(np.int64).tolist())
-    dead = tuple(number for number in bus[:, c.BUS_I].astype(np.int64).tolist() if number not in live)
-    return case if len(dead) in (0, len(bus)) else replace(case, dead=dead)
+
+    def ends(table: str, only: Any = True) -> Indices:
+        return nodes_of(case, table)[in_service(case, table) & only].astype(np.intp)
+
+    loads = ends("bus", case.bus[:, [c.PD, c.QD]].any(axis=1)), ends("busdc", case.busdc[:, c.BUSDC_P] != 0)
+    edges = np.vstack([ends(table) for table in c.STATUS if table != "gen"])
+    live = roots([*np.vstack([*loads, ends("gen")]).ravel().tolist(), *tied], edges.tolist())
+    nodes = np.vstack([ends("bus"), ends("busdc")]).ravel().tolist()
+    return replace(case, dead=tuple(node for node in nodes if node not in live)) if live else case
 
 
 def dead_notes(case: Case) -> list[str]:
     cause = "left out, as its island has no load and no unit in service"
-    return [f"bus {listed(case.dead)}: {cause}"] if case.dead else []
+    return [f"bus {listed(list(map(node_text, case.dead)))}: {cause}"] if case.dead else []

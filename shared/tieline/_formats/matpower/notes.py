@@ -8,6 +8,7 @@ from tieline._core.arrays import Mask
 from tieline._core.wording import listed
 from tieline._formats.matpower import case as c
 from tieline._formats.matpower.case import Case, in_service, power_factor_ratios
+from tieline._formats.matpower.dc_grid import dc_notes
 from tieline._formats.matpower.islands import dead_notes, reference_rows
 
 
@@ -26,6 +27,8 @@ def case_notes(case: Case) -> Iterator[str]:
     for table, status in c.STATUS.items():
         stranded = (getattr(case, table)[:, status] > 0) & ~on[table]
         yield from about(table, stranded, "left out, as it is at an isolated bus")
+    for about_dc in dc_notes(case):
+        yield from about(*about_dc)
     gen, dcline = case.gen, case.dcline
     load = on["gen"] & (gen[:, c.PMIN] < 0) & (gen[:, c.PMAX] == 0) & gen[:, [c.QMIN, c.QMAX]].any(axis=1)
     free = "a load whose limits give no single power factor, so its Q is free within them"
@@ -42,7 +45,9 @@ def case_notes(case: Case) -> Iterator[str]:
         unused = (np.arange(costs.shape[1] - c.COST) >= used) & (np.abs(costs[:, c.COST :]) > 0)
         beyond = np.resize(owners, len(costs)) & unused.any(axis=1)
         yield from about(table, beyond, "the values beyond its n are ignored")
-    if not case.gencost[:, c.COST :].any() and not case.dclinecost[:, c.COST :].any():
+    if len(case.gen) and not len(case.gencost):
+        yield "the case has no costs; a solve needs them, from --costs"
+    elif not case.gencost[:, c.COST :].any() and not case.dclinecost[:, c.COST :].any():
         yield "every cost is 0, so any feasible point is optimal"
 
 

@@ -13,6 +13,7 @@ from tieline._equipment.kind import Equipment
 from tieline._equipment.registry import KINDS
 from tieline._formats.matpower import case as c
 from tieline._formats.matpower.case import Case, in_service
+from tieline._formats.matpower.dc_grid import rated_current, without_absent_parts
 from tieline._formats.matpower.islands import reference_rows
 from tieline._grid.region import Region
 
@@ -24,18 +25,32 @@ _FIELDS = {
     "gen": "bus - - q_max q_min - - - p_max p_min",
     "branch": "from_bus to_bus r x b rate_mva - - tap shift_degree - angle_min angle_max",
     "lcc": "rectifier_bus inverter_bus - poles rated_kv resistance_ohm rectifier.commutation_ohm"
-    " inverter.commutation_ohm u_min u_max i_min_ka i_max_ka rectifier.tap_min,inverter.tap_min"
-    " rectifier.tap_max,inverter.tap_max rectifier.angle_min rectifier.angle_max"
-    " inverter.angle_min inverter.angle_max",
+    " inverter.commutation_ohm u_min u_max i_min_ka i_max_ka rectifier.tap_min"
+    " rectifier.tap_max rectifier.angle_min rectifier.angle_max"
+    " inverter.angle_min inverter.angle_max inverter.tap_min inverter.tap_max",
     "dcline": "from_bus to_bus - - - - - - - p_min p_max q_from_min q_from_max q_to_min q_to_max"
     " loss_mw loss_per_mw",
+    "busdc": "bus - pd_mw - - u_max u_min",
+    "convdc": "dc_bus bus - - - - - - transformer_r transformer_x - tap filter_b - reactor_r reactor_x -"
+    " base_kv vm_max vm_min i_max - loss_mw loss_kv - loss_ohm - - - - p_max p_min q_max q_min",
+    "branchdc": "from_bus to_bus r - - rate_mw",
 }
 # For each table, the column of each field.
 FIELDS = {
-    table: {name: k for k, names in enumerate(text.split()) for name in names.split(",") if name != "-"}
-    for table, text in _FIELDS.items()
+    table: {name: k for k, name in enumerate(text.split()) if name != "-"} for table, text in _FIELDS.items()
 }
-KIND_OF = {table: kind for kind in KINDS if (table := kind.name.replace("generator", "gen")) in FIELDS}
+_TABLES = {"generator": "gen", "dc_bus": "busdc", "converter": "convdc", "dc_branch": "branchdc"}
+KIND_OF = {table: kind for kind in KINDS if (table := _TABLES.get(kind.name, kind.name)) in FIELDS}
+
+
+def as_modelled(rows: c.Table, table: str) -> c.Table:
+    """With what the table's conventions put in the place of some of its numbers."""
+    if table == "lcc":
+        rows, own = c.widened(rows, table), [c.LCC_KMIN_I, c.LCC_KMAX_I]
+        rows[:, own] = np.where(
+            rows[:, own].any(axis=1, keepdims=True), rows[:, own], rows[:, [c.LCC_KMIN, c.LCC_KMAX]]
+        )
+    return without_absent_parts(rows) if table == "convdc" else rows
 
 
 def whole(case: Case, name: str = "1") -> Region:
@@ -49,9 +64,10 @@ def rows_of(case: Case, table: str, only: Mask | None = None) -> list[Any]:
     kind, columns = KIND_OF[table], FIELDS[table].items()
     references = set(reference_rows(case)) if table == "bus" else set()
     ratios = c.power_factor_ratios(case).tolist() if table == "gen" else []
-    rows = []
+    rows, values = [], as_modelled(getattr(case, table), table)
+    rated = rated_current(case.convdc, case.base_mva).tolist()
     for k in np.flatnonzero(in_service(case, table) if only is None else only).tolist():
-        row = getattr(case, table)[k].tolist()
+        row = values[k].tolist()
         fields: dict[str, Any] = {kind.number: k + 1}
         for name, column in columns:
             outer, _, inner = name.rpartition(".")
@@ -74,6 +90,10 @@ def rows_of(case: Case, table: str, only: Mask | None = None) -> list[Any]:
             fields["angle_max"] = high if limited and high < 360 else None
         elif table == "dcline":
             fields["cost"] = _cost(case.dclinecost, k)
+        elif table == "convdc":
+            fields |= {"i_max": _limit(max(row[c.CV_IMAX], rated[k])), "vm_min": max(row[c.CV_VMIN], 0.0)}
+        elif table == "branchdc":
+            fields["poles"] = int(case.dcpol)
         rows.append(kind.row(**fields))
     return rows
 

@@ -5,9 +5,10 @@ from importlib.metadata import version
 
 import numpy as np
 
+from tieline._core.nodes import node_text
 from tieline._formats.matpower import case as c
 from tieline._formats.matpower.case import COLUMNS, Case, Table, bus_rows
-from tieline._formats.matpower.rows import KIND_OF
+from tieline._formats.matpower.rows import KIND_OF, field_of
 from tieline._formats.matpower.writer import case_text
 from tieline._results.result import ResultFile
 
@@ -23,6 +24,11 @@ _SOLVED = {
         " mu_QminT:mu_q_to_min mu_QmaxT:mu_q_to_max",
     }.items()
 }
+_DC_SOLUTIONS = {
+    "busdc": "u_pu lam_p mu_u_max mu_u_min",
+    "convdc": "p_mw q_mvar p_dc_mw loss_mw p_converter_mw q_converter_mvar vm_converter_pu i_ka",
+    "branchdc": "p_from_mw p_to_mw mu_p_from mu_p_to",
+}
 _LCC_SOLUTION = "I_kA Ur_kV Kr alpha Pr Qr Ui_kV Ki gamma Pi Qi"
 
 
@@ -35,7 +41,10 @@ def solved_case(result: ResultFile, case: Case, stem: str) -> str:
         *filter(None, [result.message]),
         *([f"Interval {result.interval}, solved at {result.started_at}."] if result.interval else []),
         *(result.notes if result.region else []),
-        *(f"Tie {t.name} draws {t.p_mw!r} MW and {t.q_mvar!r} MVAr from bus {t.bus}." for t in result.ties),
+        *(
+            f"Tie {t.name} draws {t.p_mw!r} MW and {t.q_mvar!r} MVAr from bus {node_text(t.node)}."
+            for t in result.ties
+        ),
     ]
     if any(bus.mu_vm_max is None for bus in result.buses):
         comments.append("An earlier release found this result. Where it kept no shadow prices, they are 0.")
@@ -44,6 +53,7 @@ def solved_case(result: ResultFile, case: Case, stem: str) -> str:
     }
     if result.lcc:
         solved["lcc_solution"] = _LCC_SOLUTION.split(), _lcc_solution(result, case)
+    solved |= _dc_grid(result, case)
     scalars = {"success": 1, "f": result.objective} if result.converged else {"success": 0}
     return case_text(case, stem, comments, scalars | {"et": result.seconds.wall}, solved)
 
@@ -70,6 +80,23 @@ def _solved_tables(result: ResultFile, case: Case) -> dict[str, Table]:
         line[[c.DC_PF, c.DC_PT, c.DC_QF, c.DC_QT]] = d.p_from_mw, -d.p_to_mw, -d.q_from_mvar, -d.q_to_mvar
         line[[c.DC_VF, c.DC_VT]] = voltage[line[c.F_BUS]], voltage[line[c.T_BUS]]
     return tables
+
+
+def _dc_grid(result: ResultFile, case: Case) -> dict[str, tuple[Sequence[str], Table]]:
+    """Each table's solution follows it, row for row. MatACDC's own set points are injections."""
+    found: dict[str, tuple[Sequence[str], Table]] = {}
+    for table, names in _DC_SOLUTIONS.items():
+        kind, fields, rows = KIND_OF[table], names.split(), getattr(case, table).copy()
+        place = {number: k for k, number in enumerate(field_of(case, table, kind.number))}
+        solution = np.zeros((len(rows), len(fields)))
+        for out in getattr(result, kind.key):
+            solution[k := place[getattr(out, kind.number)]] = [getattr(out, name) or 0.0 for name in fields]
+            if table == "busdc":
+                rows[k, c.BUSDC_U] = out.u_pu
+            elif table == "convdc":
+                rows[k, [c.CV_P, c.CV_Q]] = -out.p_mw, -out.q_mvar
+        found |= {table: (COLUMNS[table], rows), f"{table}_solution": (fields, solution)}
+    return found
 
 
 def _lcc_solution(result: ResultFile, case: Case) -> Table:

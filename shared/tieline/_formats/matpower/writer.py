@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from tieline._formats.matpower.case import COLUMNS, Case, Table
+from tieline._formats.matpower.case import COLUMNS, DC_GRID, Case, Table
 from tieline._formats.matpower.fields import TABLES
 
 # MATLAB's and Octave's.
@@ -26,9 +26,10 @@ def case_text(
     """`stem` is the file's name. `solved` has headers and tables, which replace the case's or follow."""
     lines = [f"function mpc = {function_name(stem)}", *(f"%   {_one_line(comment)}" for comment in comments)]
     lines += ["", "mpc.version = '2';"]
+    poles = {"dcpol": case.dcpol} if len(case.busdc) else {}
     lines += [
         f"mpc.{key} = {number_text(value)};"
-        for key, value in {"baseMVA": case.base_mva, **(scalars or {})}.items()
+        for key, value in {"baseMVA": case.base_mva, **poles, **(scalars or {})}.items()
     ]
     tables: dict[str, tuple[Sequence[str], Table]] = {
         key: (COLUMNS.get(key, _COST), getattr(case, key)) for key in TABLES
@@ -47,8 +48,11 @@ def function_name(stem: str) -> str:
     return (name if name[:1].isalpha() and not _KEYWORDS.fullmatch(name) else f"case_{name}")[:63]
 
 
-def _matrix(key: str, header: Iterable[str], table: Table) -> Iterator[str]:
-    yield "\n%\t" + "\t".join(header)
+def _matrix(key: str, header: Sequence[str], table: Table) -> Iterator[str]:
+    # PowerModelsACDC needs the names of its tables' columns.
+    yield f"\n%{'column_names%' * (key in DC_GRID)}\t" + "\t".join(
+        header[: None if header is _COST else table.shape[1]]
+    )
     if not len(table):  # MATPOWER indexes the columns even so
         yield f"mpc.{key} = zeros(0, {table.shape[1]});"
         return

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from tieline._core.nodes import node_text
 from tieline._formats.matpower import case as c
-from tieline._formats.matpower.case import Case, Table
+from tieline._formats.matpower.case import Case, Table, nodes_of
 from tieline._formats.matpower.islands import reference_rows
-from tieline._formats.matpower.rows import KIND_OF
-from tieline._formats.ties.table import TieRow
+from tieline._formats.ties.table import BASE_MVA, DC_POLES, TieRow
 
 NO_COST = (c.POLYNOMIAL, 0, 0, 1, 0)
 
@@ -22,17 +22,15 @@ def padded(rows: Sequence[Sequence[float]]) -> Table:
     return table
 
 
-def rebased(branch: Table, old_mva: float, new_mva: float) -> Table:
-    """Only a branch's impedance and charging depend on the base."""
-    branch = branch.copy()
-    branch[:, [c.BR_R, c.BR_X]] *= new_mva / old_mva
-    branch[:, c.BR_B] *= old_mva / new_mva
-    return branch
-
-
-def terminals(table: str) -> slice:
-    """The columns that hold bus numbers."""
-    return slice(len(KIND_OF[table].terminals))
+def rebased(case: Case) -> Case:
+    """On the tie table's base, and with its DC grids as bipolar ones."""
+    branch, convdc, branchdc = case.branch.copy(), case.convdc.copy(), case.branchdc.copy()
+    branch[:, [c.BR_R, c.BR_X]] *= BASE_MVA / case.base_mva
+    branch[:, c.BR_B] *= case.base_mva / BASE_MVA
+    convdc[:, [c.CV_RTF, c.CV_XTF, c.CV_RC, c.CV_XC]] *= BASE_MVA / case.base_mva
+    convdc[:, [c.CV_BF, c.CV_IMAX]] *= case.base_mva / BASE_MVA
+    branchdc[:, c.BRDC_R] *= BASE_MVA / case.base_mva * DC_POLES / case.dcpol
+    return replace(case, base_mva=BASE_MVA, dcpol=DC_POLES, branch=branch, convdc=convdc, branchdc=branchdc)
 
 
 def with_references(case: Case, rows: Iterable[int]) -> Case:
@@ -52,10 +50,11 @@ def marked_references(case: Case) -> list[int]:
 def end_problems(name: str, case: Case, ties: Iterable[TieRow]) -> Iterator[str]:
     """Of the ties' ends in this centre's own case."""
     types = dict(case.bus[:, [c.BUS_I, c.BUS_TYPE]].tolist())
+    types |= dict.fromkeys(nodes_of(case, "busdc").ravel().tolist(), c.PQ)
     for tie in ties:
-        for region, bus in zip(tie.regions, tie.buses, strict=True):
+        for region, bus in zip(tie.regions, tie.nodes, strict=True):
             place = tie.place or f"{case.source}: tie {tie.name}"
             if region == name and bus not in types:
-                yield f"{place}: bus {bus} of region {name} is not in {case.source}"
+                yield f"{place}: bus {node_text(bus)} of region {name} is not in {case.source}"
             elif region == name and tie.in_service and types[bus] == c.ISOLATED:
                 yield f"{place}: bus {bus} of region {name} is isolated (type 4), so the tie needs status 0"

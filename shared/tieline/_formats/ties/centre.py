@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from tieline._core.nodes import bus_of, dc_node
 from tieline._equipment.bus import FarBus
 from tieline._equipment.registry import LINES
 from tieline._formats.matpower import case as c
@@ -19,7 +20,7 @@ from tieline._grid.region import NamedTie, Region
 
 def centre_region(name: str, part: Part, ties: Sequence[TieRow], tie_indices: Mapping[str, int]) -> Region:
     """A far bus keeps its number if that is free here."""
-    case = replace(part.case, branch=rebased(part.case.branch, part.case.base_mva, BASE_MVA))
+    case = rebased(part.case)
     marked = set(case.bus[marked_references(case), c.BUS_I].tolist())
     lists = {kind.key: rows_of(case, table) for table, kind in KIND_OF.items()}
     lists["buses"] = [
@@ -30,37 +31,47 @@ def centre_region(name: str, part: Part, ties: Sequence[TieRow], tie_indices: Ma
         key = KIND_OF[table].key
         lists[key] = [row.model_copy(update={"index": indices[row.index - 1]}) for row in lists[key]]
 
-    taken = set(case.bus[:, c.BUS_I].astype(np.int64).tolist())
-    spare, far = (bus for bus in itertools.count(10**6) if bus not in taken), dict[tuple[str, int], int]()
+    taken = {int(node) for table in ("bus", "busdc") for node in c.nodes_of(case, table).flat}
+    spare = (bus for bus in itertools.count(10**6) if taken.isdisjoint((bus, dc_node(bus))))
+    far = dict[tuple[str, int], int]()  # the node here of each neighbour's node
     named = []
     for tie in ties:
         (table, kind), end = TIE_KINDS[tie.kind], tie.regions.index(name)
-        near, other = tie.buses[end], (tie.regions[1 - end], tie.buses[1 - end])
+        near, other = tie.buses[end], (tie.regions[1 - end], tie.nodes[1 - end])
         index = tie_indices[tie.name] if tie.in_service else None
         named.append(
-            NamedTie(name=tie.name, kind=kind.name, region=other[0], bus=near, far_bus=other[1], index=index)
+            NamedTie(
+                name=tie.name,
+                kind=kind.name,
+                region=other[0],
+                bus=near,
+                far_bus=bus_of(other[1]),
+                index=index,
+            )
         )
         if not tie.in_service:
             continue
         if other not in far:
-            far[other] = next(spare) if other[1] in taken else other[1]
+            far[other] = kind.node(next(spare)) if other[1] in taken else other[1]
             taken.add(far[other])
-        alone: dict[str, Any] = {table: np.array([tie.row((near, far[other])[:: -1 if end else 1])], float)}
+        alone: dict[str, Any] = {
+            table: np.array([tie.row((near, bus_of(far[other]))[:: -1 if end else 1])], float)
+        }
         if table in c.COSTS:
             alone[c.COSTS[table]] = padded([tie.cost or NO_COST])
         (row,) = rows_of(replace(case, **alone), table, np.ones(1, bool))
         lists[kind.key].append(kind.seen_from(row.model_copy(update={"index": index}), end))
     for line in LINES:
         lists.get(line.key, []).sort(key=lambda row: row.index)
-    far_buses = sorted(
-        (FarBus(bus=bus, region=region) for (region, _), bus in far.items()), key=lambda bus: bus.bus
-    )
+    for (region, _), node in sorted(far.items(), key=lambda item: bus_of(item[1])):
+        lists.setdefault("far_buses" if node >= 0 else "far_dc_buses", []).append(
+            FarBus(bus=bus_of(node), region=region)
+        )
     return Region.model_validate(
         {
             "format_version": 2,
             "name": name,
             "base_mva": BASE_MVA,
-            "far_buses": far_buses,
             "ties": named,
             **lists,
         }

@@ -13,13 +13,14 @@ from tieline._core.wording import first_of
 from tieline._formats.matpower import case as c
 from tieline._formats.matpower.case import COLUMNS, Case, bus_rows, in_service
 from tieline._formats.matpower.fields import NAMES
+from tieline._formats.matpower.junction import settle
+from tieline._formats.ties.boundary import paired
 from tieline._formats.ties.cases import (
     NO_COST,
     end_problems,
     marked_references,
     padded,
     rebased,
-    terminals,
     with_references,
 )
 from tieline._formats.ties.table import BASE_MVA, TieRow
@@ -27,6 +28,12 @@ from tieline._formats.ties.table import BASE_MVA, TieRow
 
 def merge(centres: Mapping[str, Case], ties: Sequence[TieRow], source: str) -> tuple[Case, dict[str, int]]:
     """Returns the case, and what was added to each centre's bus numbers: 0 if no two centres share one."""
+    centres = {
+        name: paired(
+            case, {tie.name: tie.buses[tie.regions.index(name)] for tie in ties if name in tie.regions}
+        )
+        for name, case in centres.items()
+    }
     problems = [problem for name, case in centres.items() for problem in end_problems(name, case, ties)]
     problems += [
         f"{tie.place}: no case is given for region {name}"
@@ -36,22 +43,18 @@ def merge(centres: Mapping[str, Case], ties: Sequence[TieRow], source: str) -> t
     ]
     if problems:
         raise InputError(*first_of(problems, source))
-    numbers = np.concatenate([case.bus[:, c.BUS_I] for case in centres.values()])
-    step = 10 ** max(3, len(f"{numbers.max():.0f}")) * (len(np.unique(numbers)) < len(numbers))
+    numbers = np.vstack([c.nodes_of(case, table) for case in centres.values() for table in ("bus", "busdc")])
+    step = 10 ** max(3, len(f"{np.abs(numbers).max():.0f}")) * (len(np.unique(numbers)) < len(numbers))
     offsets = {name: k * step for k, name in enumerate(centres, 1)}
     if step * (len(centres) + 1) > MAX_BUS_NUMBER:
         raise InputError(f"{source}: the centres' bus numbers overlap, and are too long to be told apart")
 
     tables: dict[str, Any] = {}
     for table in COLUMNS:
-        blocks = []
+        blocks: list[Any] = []
         for area, (name, case) in enumerate(centres.items(), 1):
-            rows = (
-                rebased(case.branch, case.base_mva, BASE_MVA)
-                if table == "branch"
-                else getattr(case, table).copy()
-            )
-            rows[:, terminals(table)] += offsets[name]
+            rows = c.widened(getattr(rebased(case), table), table)
+            rows[:, [column for columns in c.ENDS[table] for column in columns]] += offsets[name]
             if table == "bus":
                 rows[:, c.BUS_AREA] = area
             blocks.append(rows)
@@ -67,8 +70,13 @@ def merge(centres: Mapping[str, Case], ties: Sequence[TieRow], source: str) -> t
         active += [tie.cost or NO_COST for tie in ties if tie.table == table]
         reactive = [row for rows, count in own for row in rows[count:] or [NO_COST] * count]
         tables[costs] = padded(active + reactive * any(len(rows) > count for rows, count in own))
+    by_number = {int(row[c.BUS_I]): row for row in tables["bus"]}
+    for node in (offsets[tie.regions[1]] + tie.buses[1] for tie in ties if tie.paired):
+        settle(by_number, tables["branch"][tables["branch"][:, c.T_BUS] == node], node)
     names = {}
     for key, table in NAMES.items():
+        if key == "bus_boundary":  # the whole has no halves left to pair
+            continue
         texts = [
             text
             for case in centres.values()

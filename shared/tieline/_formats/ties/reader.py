@@ -24,14 +24,15 @@ from tieline._formats.matpower import case as c
 from tieline._formats.matpower.case import COLUMNS
 from tieline._formats.matpower.checks import check_rows, column_of, cost_problems
 from tieline._formats.matpower.rows import FIELDS
+from tieline._formats.numbers import decimal_marks, read_number
 from tieline._formats.sheets import raw_rows, read_sheet, unguarded
 from tieline._formats.ties.cases import NO_COST, padded
-from tieline._formats.ties.numbers import decimal_marks, read_number
 from tieline._formats.ties.table import (
     BASE_MVA,
     COMMON,
     COST_POINTS,
     COST_TERM,
+    DC_POLES,
     DEFAULTS,
     ENDS,
     POSITIONS,
@@ -176,9 +177,8 @@ def _tie(cells: dict[str, str], marks: set[str], spellings: dict[str, str], plac
         raise ValueError(f"{', '.join(empty)} must be given")
     kind, status = re.sub(r"[\W_]", "", folded(cells.get("kind", "ac"))), folded(cells.get("status", ""))
     if kind not in TIE_KINDS:
-        cause = "a branch of a DC grid, which is not modelled" if kind == "dc" else "not known"
         raise ValueError(
-            f"kind '{printable(cells['kind'], 40)}' is {cause}; there are {', '.join(TIE_KINDS)}"
+            f"kind '{printable(cells['kind'], 40)}' is not known; there are {', '.join(TIE_KINDS)}"
         )
     if (in_service := _STATUS.get(re.sub(r"[.,]0+$", "", status))) is None:
         raise ValueError(f"status is '{printable(status, 40)}', and must be 1 or 0")
@@ -191,8 +191,10 @@ def _tie(cells: dict[str, str], marks: set[str], spellings: dict[str, str], plac
 
     given = {column: number(column) for column in cells if column not in (*COMMON, COST_POINTS)}
     table, cost = TIE_KINDS[kind][0], []
-    if table == "branch":
+    if table in ("branch", "branchdc"):
         _to_per_unit(given)
+    if table == "branchdc":
+        _as_bipolar(given)
     if table in c.COSTS:
         terms = {
             int(found[1]): given.pop(found[0])
@@ -253,6 +255,18 @@ def _to_per_unit(given: dict[str, float]) -> None:
             given[per_unit] = float(
                 f"{value * 1e-6 * base_ohm if column == 'b_us' else value / base_ohm:.12g}"
             )
+
+
+def _as_bipolar(given: dict[str, float]) -> None:
+    if (poles := given.pop("poles", 0.0) or DC_POLES) not in (1, 2):
+        raise ValueError(f"poles is {poles:g}, and must be 1 or 2")
+    if "r_pu" not in given:
+        raise ValueError("a tie of kind dc needs r_pu, or r_ohm and kv")
+    given["r_pu"] *= DC_POLES / poles
+    if rating := given.pop("rate_mva", 0.0):
+        if given.get("p_max_mw"):
+            raise ValueError("rate_mva and p_max_mw are both given; keep one")
+        given["p_max_mw"] = rating
 
 
 def _name_problems(rows: Sequence[TieRow], known: Sequence[str]) -> Iterator[str]:

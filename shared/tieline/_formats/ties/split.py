@@ -8,14 +8,16 @@ import numpy as np
 
 from tieline._core.graph import roots
 from tieline._core.names import folded, tidy
+from tieline._core.nodes import bus_of
 from tieline._core.wording import name_problem
 from tieline._formats.matpower import case as c
-from tieline._formats.matpower.case import COLUMNS, Case, in_service
+from tieline._formats.matpower.case import COLUMNS, Case, in_service, nodes_of
+from tieline._formats.matpower.dc_grid import with_own_dc_buses
 from tieline._formats.matpower.fields import NAMES
 from tieline._formats.matpower.islands import reference_rows
 from tieline._formats.matpower.rows import KIND_OF
-from tieline._formats.ties.cases import rebased, terminals, with_references
-from tieline._formats.ties.table import BASE_MVA, TIE_KINDS, TieRow
+from tieline._formats.ties.cases import rebased, with_references
+from tieline._formats.ties.table import TIE_KINDS, TieRow
 
 
 class Part(NamedTuple):
@@ -31,14 +33,16 @@ class Split(NamedTuple):
 
 def split_case(case: Case, assignment: Mapping[int, str]) -> Split:
     """Buses keep their numbers, and rows out of service are kept too."""
-    case = with_references(case, reference_rows(case))
-    lines = {table: getattr(case, table)[:, :2].astype(np.int64).tolist() for table, _ in TIE_KINDS.values()}
-    numbers = case.bus[:, c.BUS_I].astype(np.int64).tolist()
+    case, assignment = with_own_dc_buses(with_references(case, reference_rows(case)), assignment)
+    nodes = {table: nodes_of(case, table).astype(np.int64).tolist() for table in COLUMNS}
+    lines = {table: nodes[table] for table, _ in TIE_KINDS.values()}
+    numbers = [node for table in ("bus", "busdc") for (node,) in nodes[table]]
     # An isolated bus has no region, and goes with one that it has a line to.
-    dead = [ends for table in lines.values() for ends in table if not all(map(assignment.__contains__, ends))]
+    joints = [ends for table in (*lines, "convdc") for ends in nodes[table]]
+    dead = [ends for ends in joints if not all(map(assignment.__contains__, ends))]
     near = roots(list(assignment), dead) if dead else {}
     home = {
-        bus: assignment.get(bus) or assignment.get(near.get(bus, -1)) or min(assignment.values())
+        bus: assignment.get(bus) or assignment.get(near.get(bus, bus)) or min(assignment.values())
         for bus in numbers
     }
 
@@ -47,10 +51,10 @@ def split_case(case: Case, assignment: Mapping[int, str]) -> Split:
     }
     crossing = []
     for table in COLUMNS:
-        for k, ends in enumerate(getattr(case, table)[:, terminals(table)].astype(np.int64).tolist()):
+        for k, ends in enumerate(nodes[table]):
             if home[ends[0]] == home[ends[-1]]:
                 kept[home[ends[0]]][table].append(k)
-            else:
+            elif table in lines:  # a station between two regions is out of service, and is dropped
                 crossing.append((table, k, ends))
 
     given = [
@@ -58,9 +62,7 @@ def split_case(case: Case, assignment: Mapping[int, str]) -> Split:
     ]
     plain = [f"{KIND_OF[table].label} {k + 1}" for table, k, _ in crossing]
     uses, ties, indices = Counter(map(folded, given + plain)), [], {}
-    values = {table: getattr(case, table) for table in lines} | {
-        "branch": rebased(case.branch, case.base_mva, BASE_MVA)
-    }
+    values = {table: getattr(rebased(case), table) for table in lines}
     on, kinds = (
         {table: in_service(case, table) for table in lines},
         {table: kind for kind, (table, _) in TIE_KINDS.items()},
@@ -75,7 +77,7 @@ def split_case(case: Case, assignment: Mapping[int, str]) -> Split:
                 kind=kinds[table],
                 in_service=bool(on[table][k]),
                 regions=(home[start], home[end]),
-                buses=(start, end),
+                buses=(bus_of(start), bus_of(end)),
                 values=values[table][k].tolist(),
                 cost=costs[k].tolist() if len(costs) else (),
             )
@@ -94,6 +96,9 @@ def _part(case: Case, name: str, rows: Mapping[str, list[int]]) -> Part:
         case.source,
         case.base_mva,
         **tables,
+        dcpol=case.dcpol,
         names={key: texts for key, texts in names.items() if any(texts)},
     )
-    return Part(part, {table: [k + 1 for k in kept] for table, kept in rows.items() if table != "bus"})
+    return Part(
+        part, {table: [k + 1 for k in kept] for table, kept in rows.items() if table not in ("bus", "busdc")}
+    )

@@ -35,6 +35,7 @@ DEFAULTS = {
     "p_max_mw": math.inf,
     "poles": 1.0,
 } | {column: math.nan for column in POSITIONS["lcc"] if re.match("rated|u_|i_max|tap_|alpha|gamma", column)}
+DC_POLES = 2  # a DC branch is kept as one of a bipolar grid
 
 
 class TieRow(Record, allow_inf_nan=True, ser_json_inf_nan="constants"):
@@ -45,15 +46,20 @@ class TieRow(Record, allow_inf_nan=True, ser_json_inf_nan="constants"):
     buses: tuple[int, int]
     values: tuple[float, ...]
     cost: tuple[float, ...] = ()  # a row of `gencost`
+    paired: bool = False  # from two halves at a boundary node, and not from a table
     place: str = Field("", exclude=True)  # in its file
 
     @property
     def table(self) -> str:
         return TIE_KINDS[self.kind][0]
 
+    @property
+    def nodes(self) -> list[int]:
+        return [TIE_KINDS[self.kind][1].node(bus) for bus in self.buses]
+
     def row(self, buses: Iterable[int]) -> list[float]:
         """Between these buses."""
-        row = [*buses, *self.values[2:]]
+        row = [*buses, *self.values[2:], *[0.0] * (len(c.COLUMNS[self.table]) - len(self.values))]
         row[c.STATUS[self.table]] = self.in_service
         return row
 
@@ -66,7 +72,9 @@ def tie_table_text(ties: Sequence[TieRow]) -> str:
             zip(COMMON, (tie.name, tie.kind, int(tie.in_service), *ends), strict=True)
         )
         for column, k in POSITIONS[tie.kind].items():
-            if not math.isnan(value := tie.values[k]):
+            if not math.isnan(value := tie.row(tie.buses)[k]) and (
+                value or not column.startswith("inverter_tap")
+            ):
                 row[column] = number_text(value or 1.0 if column == "tap" else value)
         count = int(tie.cost[c.NCOST]) if tie.cost and tie.cost[c.NCOST] >= 0 else 0
         numbers = list(map(number_text, tie.cost[c.COST :]))

@@ -31,7 +31,7 @@ class Coordinates:
     ) -> None:
         self._stiffest = math.inf if protocol == 1 else _STIFFEST
         self._base_mva, self._links, self._boundary = region.base_mva, links, boundary
-        own = {bus.bus for bus in region.buses}
+        own = region.nodes
         listed = [(n, *entry) for n, link in links.items() for entry in self._list(link, own)]
         self.neighbours = [neighbour for neighbour, *_ in listed]
         self.columns = program.columns(c.key for _, c, _, _ in listed)

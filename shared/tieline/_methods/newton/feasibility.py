@@ -15,7 +15,8 @@ _PROJECTIONS = 30
 _CLEARLY_APART_MVA = 0.1
 
 
-def diagnose(method: Method[Any], since: int) -> Talk[Verdict]:
+def diagnose(method: Method[Any], since: int, nearly_feasible: bool) -> Talk[Verdict]:
+    """A grid that an iterate has all but balanced is never called infeasible."""
     boundary, graph = method.boundary, method.graph
     weights = boundary.flow_penalty(20.0, 1.0)
     objective = Objective(method.program, boundary.columns, weights)
@@ -27,7 +28,7 @@ def diagnose(method: Method[Any], since: int) -> Talk[Verdict]:
         (z,) = yield from boundary.swap(graph, boundary=x)
         objective.centre = (x + z) / 2
         totals = yield from graph.total(
-            flags=[outcome.after_a_success if turn else outcome, False],
+            flags=[outcome.after_a_success if turn or nearly_feasible else outcome, False],
             distance=abs(float((x - z) @ weights @ (x - z))),
         )
         if totals["flags"][0]:
@@ -35,5 +36,5 @@ def diagnose(method: Method[Any], since: int) -> Talk[Verdict]:
         distances.append(float(totals["distance"][0]))
     dispute = yield from verdicts.gather_dispute(graph, boundary, x - z)
     least = _CLEARLY_APART_MVA / boundary.base_mva
-    apart = distances[-1] > max(0.8 * distances[-10], least * least)
+    apart = not nearly_feasible and distances[-1] > max(0.95 * distances[-10], least * least)
     return verdicts.cannot_agree(dispute) if apart else verdicts.stalled(since, dispute)

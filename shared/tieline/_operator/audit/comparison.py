@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from tieline._core.records import Row
 from tieline._equipment.registry import LINES, each
+from tieline._equipment.vsc import VSC
 from tieline._grid.collection import collection_size
 from tieline._grid.region import Region
 from tieline._grid.ties import named_ties
@@ -75,6 +76,6 @@ def compare(regions: Sequence[Region], sent: Sequence[Sent], run: int) -> Compar
 
 def _converters(region: Region) -> int:
     own = {bus.bus for bus in region.buses}
-    return sum(
+    return len(getattr(region, VSC.key)) + sum(
         bus in own for kind, row in each(region, LINES) if kind.has_converters for bus in kind.buses(row)
     )

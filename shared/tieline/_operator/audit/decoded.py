@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from pydantic import Field
 
+from tieline._core.nodes import node_text
 from tieline._core.records import Row
 from tieline._grid.links import links_of
 from tieline._grid.region import Region
@@ -77,8 +78,8 @@ def _labels(region: Region, neighbour: str) -> Iterator[tuple[list[str], str]]:
     link, places = links_of(region)[neighbour], {}
     for tie, kind, row, end in named_ties(region):
         if row is not None and tie.region == neighbour:
-            places[tie.bus] = f"bus {tie.bus} of {region.name}"
-            places[kind.buses(row)[1 - end]] = f"bus {tie.far_bus} of {neighbour}"
+            places[kind.node(tie.bus)] = f"bus {node_text(kind.node(tie.bus))} of {region.name}"
+            places[kind.buses(row)[1 - end]] = f"bus {node_text(kind.node(tie.far_bus))} of {neighbour}"
     ties = list(zip(link.names, link.ties, strict=True))
     for shared in link.variables:
         if shared.nature == "AC voltage":

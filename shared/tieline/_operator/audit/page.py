@@ -73,7 +73,7 @@ def _links(audit: Audit) -> Grid:
 
 
 def _at_home(region: Region) -> dict[str, int]:
-    own = {bus.bus for bus in region.buses}
+    own = region.nodes
     return {
         "Buses": len(own),
         "Loads": sum(bool(bus.pd_mw or bus.qd_mvar) for bus in region.buses),

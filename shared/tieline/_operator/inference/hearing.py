@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tieline._core.arrays import Floats
+from tieline._core.nodes import dc_node
 from tieline._equipment.bus import Bus
+from tieline._equipment.dc_bus import DcBus
 from tieline._equipment.registry import LINES
 from tieline._grid.links import links_of
 from tieline._grid.region import Region
@@ -96,5 +98,11 @@ def _ties(region: Region, neighbour: str) -> Region:
         base_mva=region.base_mva,
         buses=tuple(Bus(bus=bus.bus, vm_min=0, vm_max=None) for bus in region.buses if bus.bus in ends),
         far_buses=tuple(bus for bus in region.far_buses if bus.bus in ends and bus.region == neighbour),
+        dc_buses=tuple(
+            DcBus(bus=b.bus, u_min=0, u_max=None) for b in region.dc_buses if dc_node(b.bus) in ends
+        ),
+        far_dc_buses=tuple(
+            b for b in region.far_dc_buses if dc_node(b.bus) in ends and b.region == neighbour
+        ),
         ties=tuple(tie for tie in region.ties if tie.region == neighbour),
     ).model_copy(update={kind.key: tuple(row for its, row in ties if its is kind) for kind in LINES})

@@ -25,7 +25,7 @@ class End:
 
     def __init__(self, ties: Region, region: str) -> None:
         (self._link,), self._base = links_of(ties).values(), ties.base_mva
-        own = {bus.bus for bus in (ties.buses if region == ties.name else ties.far_buses)}
+        own = ties.nodes if region == ties.name else set(ties.far)
         self._at = {shared.key: k for k, shared in enumerate(self._link.variables)}
         self._ends = [int(kind.buses(row)[1] in own) for kind, row in self._link.ties]
         self.ac = np.array([not kind.direct for kind, _ in self._link.ties])

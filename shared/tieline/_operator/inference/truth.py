@@ -7,6 +7,7 @@ import numpy as np
 
 from tieline._core.arrays import Floats
 from tieline._equipment.generator import Generator
+from tieline._grid.dispatch import by_node
 from tieline._grid.links import links_of
 from tieline._grid.region import Region
 from tieline._grid.ties import TieResult, hold, named_ties
@@ -43,6 +44,7 @@ def true_curve(region: Region, neighbour: str, agreed: Sequence[TieResult]) -> C
     give = (
         Generator(index=-k, bus=tie.bus, p_min=0, p_max=0, q_min=-reach, q_max=reach)
         for k, tie in enumerate(agreed, 1)
+        if tie.node >= 0
     )
     named, points = named.model_copy(update={"generators": (*region.generators, *give)}), []
     for change in np.linspace(-reach, reach, _POINTS):
@@ -50,8 +52,8 @@ def true_curve(region: Region, neighbour: str, agreed: Sequence[TieResult]) -> C
         alone, _ = hold(named, region.neighbours, [*agreed, *moved])
         result = solve_centrally(_with_references(alone), Settings(method="central", max_iterations=100))
         if result.status == "converged":
-            price = {bus.bus: bus.lam_p for bus in result.dispatch.buses}
-            points.append((sum(tie.p_mw for tie in moved), np.mean([price[tie.bus] for tie in ties])))
+            price = {node: bus.lam_p for node, bus in by_node(result.dispatch).items()}
+            points.append((sum(tie.p_mw for tie in moved), np.mean([price[tie.node] for tie in ties])))
     return Curve(*np.array(points).reshape(-1, 2).T)
 
 

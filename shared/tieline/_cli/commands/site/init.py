@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from tieline._cli.options import (
+    CostsOption,
     ImageOption,
     MaxIterationsOption,
     MethodOption,
@@ -26,8 +27,13 @@ def init(
         str, typer.Argument(metavar="CASE", help="The centre's own grid, with nothing of its neighbours.")
     ],
     name: Annotated[str, typer.Option("--name", metavar="NAME", help="The centre's name in the tie table.")],
-    ties: Annotated[Path, typer.Option(metavar="TIES.csv", help="The agreed ties: all, or this centre's.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")],
+    ties: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="TIES.csv", help="The agreed ties: all, or this centre's. Boundary nodes need none."
+        ),
+    ] = None,
     address: Annotated[
         str | None,
         typer.Option(metavar="HOST[:PORT]", help="Where neighbours reach it, by TLS; port 8443 by default."),
@@ -52,14 +58,16 @@ def init(
     publish_flows: Annotated[
         bool, typer.Option("--publish-flows", help="Let viewers see the flows to neighbours that do so too.")
     ] = False,
+    costs: CostsOption = None,
 ) -> None:
     """Make a centre's folder, its keys, and the card for its neighbours."""
     from tieline._cli.sites import print_centre, print_fingerprints, print_notes
     from tieline._deploy.compose import UNBOUND
     from tieline._deploy.host import init_site
-    from tieline._formats.load import load_part
+    from tieline._formats.load import load_part, priced
     from tieline._formats.matpower.islands import dead_notes
-    from tieline._formats.ties.reader import read_ties
+    from tieline._formats.ties.boundary import halves
+    from tieline._formats.ties.reader import TieTable, read_ties
     from tieline._site.config import CONFIG_FILE, read_config
     from tieline._site.data import SiteData
 
@@ -69,9 +77,18 @@ def init(
         raise InputError(f"--name: {problem}")
     check_image(image, local)
     settings = agent_settings(method, tol, max_iterations, time_limit, options)
-    grid, table = load_part(case), read_ties(ties, [name])
+    grid, table = (
+        priced(load_part(case, costs, name)),
+        read_ties(ties, [name]) if ties else TieTable("", [], []),
+    )
     data = SiteData.of(name, grid, table.rows, updated=timestamp(time.time(), "milliseconds"))
-    if not data.ties:
+    if nodes := list(halves(grid)):
+        table.notes.append(
+            f"boundary node {listed(nodes)}: draws its schedule until `tieline site join` pairs it"
+        )
+    elif not ties:
+        raise InputError(f"{grid.source}: has no boundary nodes, so it needs --ties TIES.csv")
+    elif not data.ties:
         raise InputError(
             f"{ties}: has no tie of region {name!r}; its regions are {listed(data.regions) or 'none'}"
         )

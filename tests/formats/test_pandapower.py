@@ -1,0 +1,62 @@
+"""pandapower needs an older pandas than the other tests have, so it gets an environment of its own."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+from uv import find_uv_bin
+
+from tests.grid.grids import problems
+from tieline import load_case
+
+AGAINST_RUNOPP = """
+import pandapower as pp, pandapower.networks as networks, scipy.sparse, tieline
+
+# pandapower's limits on MVA use an attribute that SciPy has dropped.
+scipy.sparse.spmatrix.H = property(lambda matrix: matrix.conj().T)
+
+def same(net, **options):
+    case = tieline.load_case(net)
+    result = tieline.solve(case, method="central")
+    pp.runopp(net, numba=False, **options)
+    assert abs(result.objective / net.res_cost - 1) < 1e-5, (result.objective, net.res_cost)
+    return case, result
+
+net = networks.case30()
+case, result = same(net, OPF_FLOW_LIM=0)
+assert round(result.objective, 2) == 577.14
+assert any("the current" in note for note in case.notes)
+pp.runopp(net, numba=False)
+assert round(net.res_cost, 2) == 578.49
+
+net = networks.case9()
+pp.toolbox.reindex_buses(net, {bus: 100 + 2 * bus for bus in net.bus.index})
+limits = dict(min_p_mw=0, max_p_mw=30, min_q_mvar=0, max_q_mvar=5)
+load = pp.create_load(net, 108, 20, 0, name="Smelter", controllable=True, **limits)
+pp.create_poly_cost(net, load, "load", cp1_eur_per_mw=-45)
+limits = dict(min_q_from_mvar=-5, max_q_from_mvar=5, min_q_to_mvar=-5, max_q_to_mvar=5)
+line = pp.create_dcline(net, 100, 112, 10, 2.0, 0.3, 1.0, 1.0, max_p_mw=25, name="Cable", **limits)
+pp.create_poly_cost(net, line, "dcline", cp1_eur_per_mw=0.5)
+case, result = same(net)
+assert [bus.bus for bus in result.buses] == net.bus.index.tolist()
+assert "Smelter" in case.names["gen_name"] and case.names["dcline_name"] == ("Cable",)
+assert abs(result.dclines[0].p_from_mw - net.res_dcline.p_from_mw[line]) < 0.01 < result.dclines[0].p_from_mw
+pp.to_json(net, "net.json")
+assert abs(tieline.solve("net.json", method="central").objective - result.objective) < 1e-3
+"""
+
+
+def test_a_net_costs_what_runopp_finds(tmp_path):
+    uv, root = find_uv_bin(), Path(__file__).parents[2]
+    for command in (
+        [uv, "venv", "--python", sys.executable, "env"],
+        [uv, "pip", "install", "--no-config", "--python", "env", "pandapower", root],
+        [tmp_path / "env/bin/python", "-c", AGAINST_RUNOPP],
+    ):
+        ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        assert ended.returncode == 0, ended.stderr[-3000:]
+
+
+def test_without_pandapower_the_command_is_given(tmp_path):
+    (tmp_path / "net.json").write_text('{"_class": "pandapowerNet"}')
+    assert "pip install pandapower" in problems(load_case, tmp_path / "net.json")
