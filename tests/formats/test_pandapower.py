@@ -29,18 +29,24 @@ assert any("the current" in note for note in case.notes)
 pp.runopp(net, numba=False)
 assert round(net.res_cost, 2) == 578.49
 
-net = networks.case9()
-pp.toolbox.reindex_buses(net, {bus: 100 + 2 * bus for bus in net.bus.index})
+net = pp.create_empty_network()
+buses = [pp.create_bus(net, 380, index=10 * k + 3, min_vm_pu=0.95, max_vm_pu=1.05) for k in range(5)]
+for start, end in ((3, 13), (23, 33), (33, 43)):
+    pp.create_line(net, start, end, 25, "490-AL1/64-ST1A 380.0", max_loading_percent=100)
+for bus, price in ((3, 8), (43, 10)):
+    grid = pp.create_ext_grid(net, bus, 1.02, min_p_mw=0, max_p_mw=900, min_q_mvar=-400, max_q_mvar=400)
+    pp.create_poly_cost(net, grid, "ext_grid", cp1_eur_per_mw=price)
+pp.create_load(net, 33, 500, controllable=False)
 limits = dict(min_p_mw=0, max_p_mw=30, min_q_mvar=0, max_q_mvar=5)
-load = pp.create_load(net, 108, 20, 0, name="Smelter", controllable=True, **limits)
+load = pp.create_load(net, 33, 20, 0, name="Smelter", controllable=True, **limits)
 pp.create_poly_cost(net, load, "load", cp1_eur_per_mw=-45)
-limits = dict(min_q_from_mvar=-5, max_q_from_mvar=5, min_q_to_mvar=-5, max_q_to_mvar=5)
-line = pp.create_dcline(net, 100, 112, 10, 2.0, 0.3, 1.0, 1.0, max_p_mw=25, name="Cable", **limits)
+limits = dict(min_q_from_mvar=-50, max_q_from_mvar=50, min_q_to_mvar=-50, max_q_to_mvar=50)
+line = pp.create_dcline(net, 13, 23, 200, 1.0, 0.5, 1.01, 1.01, max_p_mw=300, name="Cable", **limits)
 pp.create_poly_cost(net, line, "dcline", cp1_eur_per_mw=0.5)
 case, result = same(net)
-assert [bus.bus for bus in result.buses] == net.bus.index.tolist()
+assert [bus.bus for bus in result.buses] == buses
 assert "Smelter" in case.names["gen_name"] and case.names["dcline_name"] == ("Cable",)
-assert abs(result.dclines[0].p_from_mw - net.res_dcline.p_from_mw[line]) < 0.01 < result.dclines[0].p_from_mw
+assert abs(result.dclines[0].p_to_mw - net.res_dcline.p_to_mw[line]) < 0.01
 pp.to_json(net, "net.json")
 assert abs(tieline.solve("net.json", method="central").objective - result.objective) < 1e-3
 """

@@ -28,7 +28,7 @@ def without_dead(case: Case, tied: Iterable[int] = ()) -> Case:
     case = replace(case, dead=())
 
     def ends(table: str, only: Any = True) -> Indices:
-        return nodes_of(case, table)[in_service(case, table) & only].astype(np.intp)
+        return np.asarray(nodes_of(case, table)[in_service(case, table) & only], np.intp)
 
     loads = ends("bus", case.bus[:, [c.PD, c.QD]].any(axis=1)), ends("busdc", case.busdc[:, c.BUSDC_P] != 0)
     edges = np.vstack([ends(table) for table in c.STATUS if table != "gen"])
