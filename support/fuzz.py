@@ -15,8 +15,10 @@ import numpy as np
 from scipy.io import savemat
 
 from support.centres import SITES
+from support.samples import RAW
 from tieline import InputError, load_case
 from tieline._deploy.deploy import centres_of
+from tieline._formats.matpower.dc_grid import with_own_dc_buses
 from tieline._formats.matpower.fields import TABLES
 from tieline._formats.matpower.rows import whole
 from tieline._formats.region_file import read_region, region_text
@@ -31,6 +33,7 @@ from tieline._partition.assign import partition
 from tieline._site.card import own_card, read_cards
 
 KINDS = ("tables.m", "code.m", "case.mat", "regions.csv", "ties.csv", "card.json", "region.json")
+KINDS += ("dc_grid.m", "grid.raw", "costs.csv")
 CODE = b"""
 define_constants; c = idx_dcline; [n, m] = size(mpc.bus);
 mpc.dcline = [5 10 1 0 0 0 0 1 1 0 45 -12 9 -8 14 0.6 0.025]; mpc.dcline(1, c.PMAX) = 50;
@@ -68,6 +71,7 @@ def read_case(path: Path) -> None:
     case = load_case(path)
     assignment = partition(case)
     overview(case, assignment)
+    case, assignment = with_own_dc_buses(case, assignment)
     for region in cut(whole(case), assignment):
         assert not region_problems(region), region_problems(region)
 
@@ -76,6 +80,13 @@ def sample(kind: str) -> tuple[bytes, bytes, Callable[[Path], object]]:
     """A part to keep, a part to damage, and their reader."""
     case = load_case("kundur11_hvdc")
     text = re.sub(rb"%.*", b"", Path(case.source).read_bytes())
+    if kind == "dc_grid.m":
+        ac, start, dc = Path(load_case("three_islands_mtdc").source).read_bytes().partition(b"mpc.dcpol")
+        return ac, start + dc, read_case
+    if kind == "grid.raw":
+        return b"", RAW.encode(), read_case
+    if kind == "costs.csv":
+        return b"", b"bus;id;c2;c1;c0\n1;1;0,02;31;0\n2;1;0;1.200,5;7\n", lambda path: load_case(case, path)
     if kind.endswith(".m"):
         return (text, CODE, read_case) if kind == "code.m" else (b"", text + CODE, read_case)
     if kind == "case.mat":
@@ -91,7 +102,9 @@ def sample(kind: str) -> tuple[bytes, bytes, Callable[[Path], object]]:
         return b"", tie_table_text(ties).encode(), read_ties
     if kind == "card.json":
         region = centres_of(case, partition(case))["1"].region()
-        card = own_card(region, "http://127.0.0.1:1", base64.b64encode(bytes(32)).decode(), None, Settings())
+        card = own_card(
+            region, "http://127.0.0.1:1", base64.b64encode(bytes(32)).decode(), None, Settings(), None
+        )
         return b"", card.text(), lambda path: read_cards([path])
     return b"", region_text(cut(whole(case), partition(case))[0]).encode(), read_region
 

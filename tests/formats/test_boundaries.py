@@ -6,8 +6,8 @@ import zipfile
 import pytest
 
 from support.centres import done, tieline
+from support.samples import ucte
 from tests.deploy.deployments import free_base_port
-from tests.formats.samples import ucte
 from tests.grid.grids import problems
 from tieline import load_case, solve
 from tieline._formats.powsybl import archive

@@ -7,7 +7,7 @@ import powerio
 import pytest
 
 from support.centres import done, tieline
-from tests.formats.samples import COSTS, RAW, TWIN
+from support.samples import COSTS, RAW, TWIN
 from tests.grid.grids import problems
 from tieline import load_case, solve
 from tieline._formats.raw.sections import restated, sections
