@@ -62,7 +62,7 @@ def test_encodings_and_line_ends(files, encoding, end):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("0, 100.0, 33", "0, 100.0, 31", ":1: is of version 31"),
+        ("0, 100.0, 33", "0, 100.0, 31", ":1: is a PSS/E file of version 31"),
         ("0, 100.0, 33", "1, 100.0, 33", "only changes"),
         ("0 / VSC", "'V',1,0.5\n2,1,1\n3,2,1\n0", ":38: VSC DC line data"),
         ("0 / FACTS", "'F',3,0,1,0,0\n0", "FACTS device data"),
@@ -132,6 +132,7 @@ def test_a_missing_extra_gives_its_command(files, monkeypatch):
     "text",
     [
         "Costs for 2027\n\nID;Bus;c0;c1 (EUR/MWh);c2\n1;1;5;18;0,01\n'1 ';5;0;35;0,02\ng2;5;;48;\n",
+        "bus,id,c2,c1,c0\n-,-,-,$/MWh,$/h\n1.0E+00,1,1E-2,18,5\n5,1,0.02,35,0\n5,G2,0,48,0\n",
         "1,1,0.01,18,5\n5,1,0.02,35,0\n5,G2,0,48,0\n",
         "bus\tid\tc2\tc1\tc0\nnörd gen\t\t0.01\t18\t5\n"
         "5.0\t1.0\t0.02\t35\t0\n\tG2\t0\t48\t0\n9\t1\t0\t1\t0\n",

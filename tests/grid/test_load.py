@@ -130,13 +130,13 @@ def test_a_refused_statement_is_quoted_with_its_line(tmp_path):
 
 def test_every_problem_is_reported_with_its_line(tmp_path):
     code = SEVEN.replace("\t6\t7\t0.016", "\t6\t77\t0.016").replace("110\t5;", "110\t500;")
-    found = problems(load, tmp_path, "mpc.busdc = [1 2];", code.replace("\t3\t0.055", "\t4\t0.055"))
+    found = problems(load, tmp_path, "mpc.reserves = [1 2];", code.replace("\t3\t0.055", "\t4\t0.055"))
     assert [line.removeprefix(str(tmp_path / "seven.m")) for line in found.splitlines()[1:]] == [
         ":27: branch 8 (bus 6 to 77): bus 77 is not in the bus table",
         ":15: generator 2 (at bus 2): Pmin 500 is above Pmax 110",
         ":34: gencost row 4: n is 4, which needs 4 values after it, but there are 3",
     ]
-    assert "mpc.busdc" in found.splitlines()[0]
+    assert "mpc.reserves" in found.splitlines()[0]
 
 
 @pytest.mark.parametrize(
@@ -183,7 +183,7 @@ def test_every_problem_is_reported_with_its_line(tmp_path):
         (LCC + "mpc.lcc(18) = [];", "lcc has 17 columns"),
         (LCC.replace("lcc", "LCC"), "is mpc.lcc meant?"),
         (DCLINE.replace("dcline", "dclines"), "is mpc.dcline meant?"),
-        ("mpc.convdc = [1 2];", "mpc.convdc holds a multi-terminal"),
+        ("mpc.convdc = [1 2];", "convdc has 2 columns, and needs 34"),
         ("mpc.reserves.req = 60;", "mpc.reserves holds reserve"),
         ("mpc.if.map = [1 -2];", "mpc.if holds interface"),
         ("mpc.A = [1 0]; mpc.u = 3;", "mpc.A holds user constraints"),

@@ -164,7 +164,7 @@ def test_penalties_too_soft_for_convexity_are_raised_again(monkeypatch):
 def test_a_region_that_its_ties_cannot_feed(tmp_path):
     result = solve(seven(tmp_path, "mpc.gen(3:4, 9) = 20;"), method=LEAN.name)
     assert (result.status, result.iterations) == ("infeasible", 1)
-    assert result.message.startswith("region 2 cannot serve the load")
+    assert result.message.startswith("region 2 cannot be run within the limits")
 
 
 def test_regions_that_cannot_agree(tmp_path):

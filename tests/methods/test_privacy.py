@@ -135,7 +135,7 @@ def test_a_cause_of_failure_still_names_its_region(method):
     buses = tuple(bus.model_copy(update={"pd_mw": 400.0}) for bus in last.buses)
     log = run([*others, last.model_copy(update={"buses": buses})], Settings(method=method))
     (verdict,) = {step.verdict for step in log[-1].values()}
-    assert verdict.message.startswith("region e cannot serve the load")
+    assert verdict.message.startswith("region e cannot be run within the limits")
 
 
 @pytest.mark.parametrize("method", ["sadmm", "sadmm-paper", "gs-admm"])

@@ -105,7 +105,7 @@ def test_newton_steps_reach_the_point_that_ipopt_does(objective):
 def test_coordinates_from_the_wire_are_the_models_own(region, objective):
     links, program = links_of(region), objective.program
     boundary = Boundary(region, links, program)
-    coordinates = Coordinates(region, links, boundary, program)
+    coordinates = Coordinates(region, links, boundary, program, 2)
     x = LocalSolver(objective).solve(None, 1e-10, 1e-9)[0].x
     np.testing.assert_allclose(coordinates.of(x[boundary.columns]), x[coordinates.columns], atol=1e-7)
 

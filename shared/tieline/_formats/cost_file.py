@@ -47,8 +47,11 @@ def _column(cell: str) -> str | None:
 
 
 def _key(text: str) -> str:
-    """A spreadsheet may write 8 as 8.0, and PSS/E writes an id as '1 '."""
-    return re.sub(r"^0*(\d+)([.,]0*)?$", r"\1", folded(unguarded(text).strip("' ")))
+    """A spreadsheet may write 8 as 8.0 or 8.0E+00, and PSS/E writes an id as '1 '."""
+    key = folded(unguarded(text).strip("' "))
+    if re.fullmatch(r"\d[.,]\d+e\+?\d{1,2}", key):
+        key = f"{float(key.replace(',', '.')):f}"
+    return re.sub(r"^0*(\d+)([.,]0*)?$", r"\1", key)
 
 
 def read_costs(path: Path, names: list[str]) -> list[CostRow]:
@@ -84,6 +87,10 @@ def read_costs(path: Path, names: list[str]) -> list[CostRow]:
         for line, cells in rows
         if cells != header and not cells[0].startswith(("#", "%"))
     ]
+    if records and not any(
+        re.search(r"^[-+]?[\d.,]", records[0][2].get(term, "")) for term in (*_TERMS, "bus")
+    ):
+        del records[0]  # it holds units, such as EUR/MWh
     marks = decimal_marks(record.get(term, "") for *_, record in records for term in _TERMS)
     found, problems = [], []
     for line, cells, record in records:

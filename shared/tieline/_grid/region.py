@@ -15,21 +15,11 @@ from tieline._core.nodes import dc_node
 from tieline._core.records import Record
 from tieline._equipment.branch import Branch
 from tieline._equipment.bus import Bus, FarBus
-from tieline._equipment.dc_bus import DcBus
+from tieline._equipment.dc_bus import DC_BUS, DcBus
 from tieline._equipment.generator import Generator
-from tieline._equipment.registry import with_every_kind
+from tieline._equipment.registry import KINDS, with_every_kind
 
-_FIRST_FIELDS = (
-    "format_version",
-    "name",
-    "base_mva",
-    "buses",
-    "far_buses",
-    "generators",
-    "branches",
-    "lcc",
-    "dclines",
-)
+_LATER_FIELDS = ("far_dc_buses", *(kind.key for kind in KINDS if kind.rank >= DC_BUS.rank))
 
 
 class NamedTie(Record):
@@ -64,7 +54,7 @@ class Region(Record):
     @property
     def digest(self) -> str:
         """Stores hold these, so a field that came after the first release counts only if it is used."""
-        later = {key for key, value in self if key not in _FIRST_FIELDS and not value}
+        later = {key for key in _LATER_FIELDS if not getattr(self, key)}
         text = self.model_dump_json(exclude=later if self.named else later | {"ties", "updated"})
         return hashlib.sha256(text.encode()).hexdigest()
 

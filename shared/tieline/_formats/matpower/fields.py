@@ -76,7 +76,7 @@ def from_fields(
     notes = list(_ignored(fields))
     if tables["bus"].shape[1] == 18 and tables["bus"][:, [13, 14, 16, 17]].any():
         notes.append("pandapower's voltage-dependent loads are taken at constant power, as in its own OPF")
-    if version == "1" and tables["branch"].shape[1] == len(COLUMNS["branch"]):
+    if version == "1" and all(tables[key].shape[1] == len(COLUMNS[key]) for key in ("gen", "branch")):
         notes.append("version is 1, but the tables are those of version 2, and are read as such")
     elif version == "1":  # further columns hold results, where version 2 has more input
         tables |= {"gen": tables["gen"][:, :10], "branch": tables["branch"][:, :11]}

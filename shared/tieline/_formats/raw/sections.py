@@ -55,7 +55,7 @@ def sections(text: str, source: object) -> tuple[int, dict[str, list[Record]]]:
             f"of version {version[1]}" if version else "of version 30 or older, as its first line names none"
         )
         raise InputError(
-            f"{source}:{start}: is {which}; versions 32 to 35 are read, so save it as version 33"
+            f"{source}:{start}: is a PSS/E file {which}; versions 32 to 35 are read, so save it as version 33"
         )
     if header[0] == "1":
         raise InputError(

@@ -140,7 +140,7 @@ class Replay:
         offer = self.method.offer() | {"warm_from": np.zeros(1)}
         if "link_sizes" in offer:
             offer["link_sizes"] = np.zeros(len(graph.neighbours[graph.me]))
-        talk = pool(graph, offer, grouped=False)
+        talk = pool(graph, offer)
         try:
             while True:
                 next(talk)
