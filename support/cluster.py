@@ -12,7 +12,6 @@ import tomli_w
 
 from support.regions import LOOSE
 from tieline._deploy.bundle import write_bundles
-from tieline._methods.machine import Machine
 from tieline._operator.client import operator_client
 from tieline._results.part import RegionResult
 from tieline._site.config import CONFIG_FILE, read_config
@@ -91,7 +90,7 @@ class Deployment:
 class InlineSolver(Solver):
     def __init__(self, gate):
         super().__init__(None, 0)
-        self._stepper, self._gate = Stepper(Machine), gate
+        self._stepper, self._gate = Stepper(), gate
 
     async def do(self, job):
         await asyncio.sleep(0)

@@ -40,7 +40,7 @@ def _step(_protocol, region, settings, brief, state, inbox):
 class RememberedMachine:
     """The real machine, with each step remembered by its state and inbox."""
 
-    def __init__(self, region, settings, warm=None, brief=None, state=None):
+    def __init__(self, region, settings, warm=None, brief=None, state=None, compiler=None):
         self._step, self._state, self._dispatch = (
             partial(_step, os.environ.get(FORCED_PROTOCOL), region, settings, brief),
             state,
@@ -48,7 +48,7 @@ class RememberedMachine:
         )
 
     @classmethod
-    def restore(cls, region, settings, state):
+    def restore(cls, region, settings, state, compiler):
         return cls(region, settings, state=state)
 
     def start(self):

@@ -101,7 +101,7 @@ def test_help_loads_no_solver():
     command = [sys.executable, "-X", "importtime", "-m", "tieline", "--help"]
     imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     assert "typer" in imported
-    assert not re.search("pyomo|cyipopt|numpy", imported)
+    assert not re.search("scipy|cyipopt|numpy", imported)
 
 
 def test_output_in_a_legacy_encoding():

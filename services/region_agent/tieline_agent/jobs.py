@@ -59,10 +59,14 @@ def frame(content: Job | Outcome | None) -> bytes:
 
 
 class Stepper:
-    """Holds a machine from one job to the next."""
+    """Holds a machine from one job to the next, and its model from one run to the next."""
 
-    def __init__(self, machine_type: type["Machine"]) -> None:
-        self._type = machine_type
+    def __init__(self, machine_type: "type[Machine] | None" = None) -> None:
+        # Only the solver process makes a stepper, and the service should not load the solvers.
+        from tieline._methods.machine import Machine
+        from tieline._opf.compiler import Compiler
+
+        self._type, self._compiler = machine_type or Machine, Compiler()
         self._machine: Machine | None = None
 
     def do(self, job: Job) -> Outcome:
@@ -79,9 +83,11 @@ class Stepper:
         if setup := job.setup:
             self._machine = None  # should the new one fail, the old one must not report for it
             if setup.state is None:
-                self._machine = self._type(setup.region, setup.settings, setup.warm, setup.brief)
+                self._machine = self._type(
+                    setup.region, setup.settings, setup.warm, setup.brief, compiler=self._compiler
+                )
             else:
-                self._machine = self._type.restore(setup.region, setup.settings, setup.state)
+                self._machine = self._type.restore(setup.region, setup.settings, setup.state, self._compiler)
         if (machine := self._machine) is None:
             return Outcome(error=f"region {job.region} has lost its method's state")
         if job.action == "report":

@@ -21,12 +21,11 @@ def main(channel: socket.socket, parent: int) -> None:
         return
 
     gc.disable()  # imports make many objects and no garbage
-    from tieline._methods.machine import Machine
     from tieline_agent.jobs import Stepper, frame
 
+    stepper, incoming = Stepper(), channel.makefile("rb")
     gc.freeze()
     gc.enable()
-    stepper, incoming = Stepper(Machine), channel.makefile("rb")
     try:
         channel.sendall(frame(None))
         while size := incoming.read(8):

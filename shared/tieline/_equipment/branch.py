@@ -18,7 +18,8 @@ from tieline._equipment.line import FLOW_COLUMNS, Coordinate, Coupling, Flow, Li
 from tieline._model.keys import COUPLER_ADMITTANCE, Coupler, Key, Solution
 
 if TYPE_CHECKING:
-    from tieline._model.builder import Builder, Expression
+    from tieline._model.builder import Builder
+    from tieline._model.expression import Expression
 
 
 class Branch(Record):
@@ -158,10 +159,10 @@ def end_powers(model: Builder, branch: Branch) -> Iterator[tuple[Expression, Exp
     """P + jQ = V_near · conj(own·V_near + mutual·V_far), at the from end and at the to end."""
     ends = branch.from_bus, branch.to_bus
     for near, far, y in zip(ends, ends[::-1], end_admittances(branch), strict=True):
-        squared, mutual = model.squared_voltage(near), y.mutual.conjugate()
+        mutual = y.mutual.conjugate()
         yield (
-            y.own.real * squared + model.voltage_product(near, far, mutual),
-            -y.own.imag * squared + model.voltage_product(near, far, -1j * mutual),
+            model.squared_voltage(near, y.own.real) + model.voltage_product(near, far, mutual),
+            model.squared_voltage(near, -y.own.imag) + model.voltage_product(near, far, -1j * mutual),
         )
 
 
@@ -173,7 +174,8 @@ def branch_flow(model: Builder, branch: Branch) -> None:
             p, q = model.flow(f"p {side}", branch.index, p), model.flow(f"q {side}", branch.index, q)
             rating = branch.rate_mva / model.base
             # Divided by 2s, the row's violation is a power, so small and large ratings count alike.
-            model.require(None, (p * p + q * q) / (2 * rating), rating / 2, (f"rating {side}", branch.index))
+            loading = model.squares(p, q, 1 / (2 * rating))
+            model.require(None, loading, rating / 2, (f"rating {side}", branch.index))
         model.draw(bus, p, q)
 
 

@@ -92,9 +92,15 @@ class Buses(Equipment[Bus, BusResult]):
         if row.gs_mw or row.bs_mvar:
             squared = model.squared_voltage(row.bus)
             model.draw(row.bus, row.gs_mw / model.base * squared, -row.bs_mvar / model.base * squared)
-        model.balance(row.bus, row.pd_mw / model.base, row.qd_mvar / model.base)
+        model.balance(row.bus, *self.load(row, model.base))
         if fix_reference and row.reference_degree is not None:
-            model.f[row.bus].bounds = (0.0, 0.0)
+            model.f[row.bus].low = model.f[row.bus].high = 0.0
+
+    def load(self, row: Bus, base_mva: float) -> tuple[float, float]:
+        return row.pd_mw / base_mva, row.qd_mvar / base_mva
+
+    def unloaded(self, row: Bus) -> dict[str, Any]:
+        return vars(row) | {"pd_mw": 0.0, "qd_mvar": 0.0}
 
     def read(self, solution: Solution, row: Bus) -> BusResult:
         voltage = solution.voltage(row.bus)

@@ -11,7 +11,8 @@ from pydantic import Field
 from tieline._core.records import Record
 
 if TYPE_CHECKING:
-    from tieline._model.builder import Builder, Expression
+    from tieline._model.builder import Builder
+    from tieline._model.expression import Expression, Variable
 
 # Points written to five digits or so can lie this far, relative to the largest cost, off a convex line.
 _ROUNDING = 1e-4
@@ -40,12 +41,12 @@ class Cost(Record):
         if self.points and (problem := points_problem(self.points)):
             yield f"{name}: {problem}"
 
-    def build(self, model: Builder, name: str, key: int, power: Expression) -> None:
+    def build(self, model: Builder, name: str, key: int, power: Variable) -> None:
         """A polynomial, each power above the second through a variable; or the highest segment's line."""
-        lower_power = power
+        lower_power: Expression = power
         for order, coefficient in enumerate(self.polynomial):
             if order > 2:
-                raised = model.variable(f"{name}^{order - 1}", key, start=power.value ** (order - 1))
+                raised = model.variable(f"{name}^{order - 1}", key, start=power.start ** (order - 1))
                 model.equate(raised - lower_power * power)
                 lower_power = raised
             term = (1, power, lower_power * power)[min(order, 2)]
@@ -53,7 +54,7 @@ class Cost(Record):
         if lines := self.lines:
             # In units of the steepest slope, the new variable is of a power's size whatever the currency.
             unit = model.base * (max(abs(slope) for slope, _ in lines) or 1.0)
-            start = max(slope * model.base * power.value + offset for slope, offset in lines) / unit
+            start = max(slope * model.base * power.start + offset for slope, offset in lines) / unit
             height = model.variable(f"{name} cost", key, start=start)
             for slope, offset in lines:
                 model.require(offset / unit, height - slope * model.base / unit * power, None)

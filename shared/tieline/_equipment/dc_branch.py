@@ -78,7 +78,7 @@ class DcBranches(Line[DcBranch, DcBranchResult]):
             powers = [row.poles * u[0] * current, -row.poles * u[1] * current]
             for side, node, voltage, power in zip(_SIDES, nodes, u, powers, strict=True):
                 if node in model.own:
-                    model.equate(voltage - model.model.x["u", getattr(row, f"{side}_bus")])
+                    model.equate(voltage - model.x["u", getattr(row, f"{side}_bus")])
                 if rate:  # the sending end carries more, so no lower limit can bind
                     model.require(None, power, rate / model.base, (f"DC rating {side}", row.index))
         for node, power in zip(nodes, powers, strict=True):
@@ -122,7 +122,7 @@ class DcBranches(Line[DcBranch, DcBranchResult]):
     def build_coordinates(self, model: Builder, row: DcBranch) -> None:
         """The power halfway along the line."""
         if row.r and row.rate_mw != 0:
-            x = model.model.x
+            x = model.x
             midway = (x["u_dc from", row.index] + x["u_dc to", row.index]) / 2
             model.flow("p_dc_branch", row.index, row.poles * midway * x["i_dc_branch", row.index])
 

@@ -16,7 +16,8 @@ from tieline._equipment.line import FLOW_COLUMNS, Coordinate, Coupling, Flow, Li
 from tieline._model.keys import Key, Solution
 
 if TYPE_CHECKING:
-    from tieline._model.builder import Builder, Expression
+    from tieline._model.builder import Builder
+    from tieline._model.expression import Expression
 
 # The most that a line can waste by sending both ways at once, as negative prices would have it do.
 _WASTE_MW = 0.01

@@ -15,7 +15,8 @@ from tieline._equipment.line import Coordinate, Coupling, Flow, Line, Shared
 from tieline._model.keys import Key, Solution
 
 if TYPE_CHECKING:
-    from tieline._model.builder import Builder, Expression
+    from tieline._model.builder import Builder
+    from tieline._model.expression import Expression
 
 
 class Converter(Record):
@@ -182,7 +183,7 @@ class LccLinks(Line[LccLink, LccResult]):
 
     def build_coordinates(self, model: Builder, row: LccLink) -> None:
         """The power halfway along the line."""
-        x = model.model.x
+        x = model.x
         midway = (x["u_rectifier", row.index] + x["u_inverter", row.index]) / 2
         model.flow("p_lcc", row.index, row.poles * midway * x["i_dc", row.index])
 
@@ -233,7 +234,7 @@ def converter(
     cosine = model.variable(f"cos {side}", link.index, *cosines)
     tap = model.variable(f"tap {side}", link.index, converter.tap_min, converter.tap_max)
     v = model.variable(f"v {side}", link.index, 0.0, start=1.0)
-    w = model.variable(f"w {side}", link.index, start=tap.value)
+    w = model.variable(f"w {side}", link.index, start=tap.start)
     z = model.variable(f"z {side}", link.index, 0.0, start=0.5)
     model.equate(v * v - model.squared_voltage(bus))
     model.equate(w - tap * v)

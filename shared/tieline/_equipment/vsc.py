@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from pydantic import Field
 
@@ -15,7 +15,8 @@ from tieline._equipment.kind import POWER, Column, Equipment, Range, sides
 from tieline._model.keys import Solution
 
 if TYPE_CHECKING:
-    from tieline._model.builder import Builder, Expression
+    from tieline._model.builder import Builder
+    from tieline._model.expression import Expression
 
 # An idle converter is a corner of |I|. Rounding it off by this many MVA of current adds about a kW of loss.
 _IDLE_MVA = 0.1
@@ -23,6 +24,7 @@ _IDLE_MVA = 0.1
 # cost anything it is not; at negative prices, a station loses up to this much more than it should.
 _WASTE_MW = 0.02
 _SOFT = 1e-2  # scaled so, that limit hardly disturbs the early steps
+_Current = TypeVar("_Current", float, "Expression")
 
 
 class Station(Record):
@@ -96,7 +98,7 @@ def _chain(row: Station) -> tuple[_Phasor, _Phasor]:
     )
 
 
-def _loss_mw(row: Station, current: Expression, base_mva: float) -> Expression:
+def _loss_mw(row: Station, current: _Current, base_mva: float) -> _Current:
     ka = current * (base_mva / (math.sqrt(3) * row.base_kv))
     return row.loss_mw + row.loss_kv * ka + row.loss_ohm * ka * ka
 

@@ -17,6 +17,7 @@ from tieline._grid.region import Region
 from tieline._methods.method import Method, State
 from tieline._methods.registry import METHODS
 from tieline._methods.settings import Settings
+from tieline._opf.compiler import Compiler
 from tieline._rounds import handshake
 from tieline._rounds.agreement import Agreement, agree, far_limits
 from tieline._rounds.gather import Graph, discover
@@ -68,7 +69,9 @@ class Machine:
         brief: Brief | None = None,
         *,
         newest_protocol: int | None = None,
+        compiler: Compiler | None = None,
     ) -> None:
+        self._compiler = compiler or Compiler()
         self._region, self._settings = region, settings
         self._spec = METHODS[settings.method]
         newest = newest_protocol or (1 if os.environ.get(FORCED_PROTOCOL) == "1" else 2)
@@ -111,7 +114,8 @@ class Machine:
         region = self._agreement.applied(self._region) if self._agreement else self._region
         region = ungrouped(region, dict(self._groups)) if self._groups else region
         implementation = pkgutil.resolve_name(self._spec.implementation)
-        self._method: Method[Any] = implementation(region, self._settings, self._settings.options)
+        program = self._compiler.compile(region, tie_coordinates=implementation.uses_tie_coordinates)
+        self._method: Method[Any] = implementation(region, program, self._settings, self._settings.options)
         self._method.out_of_time = self._late
         self.__dict__.pop("_layout", None)
 
@@ -136,8 +140,10 @@ class Machine:
         return pack(Saved(self._checkpoint, journal))
 
     @classmethod
-    def restore(cls, region: Region, settings: Settings, state: bytes) -> "Machine":
-        saved, machine = unpack(state, Saved), cls(region, settings)
+    def restore(
+        cls, region: Region, settings: Settings, state: bytes, compiler: Compiler | None = None
+    ) -> "Machine":
+        saved, machine = unpack(state, Saved), cls(region, settings, compiler=compiler)
         machine._checkpoint = saved.checkpoint
         machine.start()
         for payloads, late in saved.journal:

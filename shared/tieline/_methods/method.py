@@ -10,8 +10,9 @@ from tieline._grid.dispatch import Dispatch
 from tieline._grid.links import links_of
 from tieline._grid.region import Region
 from tieline._methods.spec import Limits
+from tieline._model.program import Program
 from tieline._opf.price import merit_order_price, rounded
-from tieline._opf.statement import compile_region, read_dispatch
+from tieline._opf.statement import read_dispatch
 from tieline._rounds.boundary import Boundary
 from tieline._rounds.gather import Graph
 from tieline._rounds.opening import Offers
@@ -19,6 +20,8 @@ from tieline._rounds.step import Verdict
 from tieline._rounds.talk import Fields, Talk
 from tieline._solvers.interior import Interior, Iterate
 from tieline._wire.progress import Iteration
+
+_PRICE_SPAN = 64
 
 
 @dataclass(kw_only=True)
@@ -46,10 +49,9 @@ class Method(ABC, Generic[S]):
     graph: Graph
     interior: Interior  # of which `state.point` is a point
 
-    def __init__(self, region: Region, limits: Limits, options: Any) -> None:
-        self.region, self.limits, self.options = region, limits, options
+    def __init__(self, region: Region, program: Program, limits: Limits, options: Any) -> None:
+        self.region, self.program, self.limits, self.options = region, program, limits, options
         self.links = links_of(region)
-        self.program = compile_region(region, tie_coordinates=self.uses_tie_coordinates)
         self.boundary = Boundary(region, self.links, self.program)
         self.max_iterations = limits.max_iterations or self.default_iterations
         self.out_of_time = False
@@ -59,8 +61,15 @@ class Method(ABC, Generic[S]):
         return {"price": np.array([rounded(merit_order_price(self.region) or 0.0)])}
 
     def cost_scale(self, offers: Offers) -> float:
-        """The median price offered, times the base power."""
-        return float(np.median(offers.prices) if len(offers.prices) else 1.0) * self.region.base_mva
+        """The median price offered, times the base power.
+
+        Regions whose units cost next to nothing may be in the majority and yet not set the price. Protocol 2
+        therefore keeps the scale within reach of the dearest offer.
+        """
+        if not len(offers.prices):
+            return self.region.base_mva
+        least = offers.prices.max() / _PRICE_SPAN if self.graph.protocol > 1 else 0.0
+        return float(max(np.median(offers.prices), least)) * self.region.base_mva
 
     def carried_over(self, previous: S, offers: Offers) -> S | None:
         """An earlier run's state, moved inside today's limits; None if the costs are now of another level."""

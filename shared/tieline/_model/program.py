@@ -1,41 +1,38 @@
-"""A quadratic Pyomo model as sparse arrays: values and exact derivatives are then sparse products."""
+"""A quadratic model as sparse arrays: values and exact derivatives are then sparse products."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
-import pyomo.core as pyo
-from pyomo.repn.standard_repn import generate_standard_repn
 from scipy import sparse
 
 from tieline._core.arrays import Floats, Indices
 from tieline._model.builder import Builder
+from tieline._model.expression import ONE_FACTOR, Expression, total
 from tieline._model.keys import Coupler
 
 
 class Quadratics:
     """Functions g_r(x) = constant_r + Σ a·x_i + Σ c·x_i·x_j."""
 
-    def __init__(self, expressions: Iterable[Any], column: dict[int, int]) -> None:
-        constants, linear, quadratic = [], [], []
-        for row, expression in enumerate(expressions):
-            terms = generate_standard_repn(expression, quadratic=True)
-            if terms.nonlinear_expr is not None:
-                raise ValueError(f"not quadratic: {expression}")
-            constants.append(terms.constant)
-            for variable, a in zip(terms.linear_vars, terms.linear_coefs, strict=True):
-                linear.append((row, column[id(variable)], a))
-            for (first, second), c in zip(terms.quadratic_vars, terms.quadratic_coefs, strict=True):
-                if c:
-                    quadratic.append((row, column[id(first)], column[id(second)], c))
-        self.count, size = len(constants), len(column)
-        self._constant = np.array(constants, float)
-        *where, a = np.array(linear, float).reshape(-1, 3).T
-        a_row, a_column = np.array(where, np.intp)
-        *where, c = np.array(quadratic, float).reshape(-1, 4).T
-        row, i, j = np.array(where, np.intp)
+    def __init__(self, expressions: Sequence[Expression], size: int) -> None:
+        self.count = len(expressions)
+        row = np.repeat(np.arange(self.count), [len(one.monomials) for one in expressions])
+        monomials = np.fromiter(chain.from_iterable(one.monomials for one in expressions), np.int64, len(row))
+        c = np.fromiter(chain.from_iterable(one.coefficients for one in expressions), float, len(row))
+        first, second = np.divmod(monomials, ONE_FACTOR)
+        # Like terms are added up, and those that cancel are left out of the pattern.
+        i, j = np.minimum(first, second), np.maximum(first, second)
+        terms = sparse.csr_array((c, (row, i * (size + 1) + j)), (self.count, (size + 1) ** 2))
+        terms.eliminate_zeros()
+        row, c = np.repeat(np.arange(self.count), np.diff(terms.indptr)), terms.data
+        i, j = (factor - 1 for factor in np.divmod(terms.indices.astype(np.intp), size + 1))
+        self._constant = np.bincount(row[j < 0], c[j < 0], self.count).astype(float)
+        a_row, a_column, a = (part[(i < 0) & (j >= 0)] for part in (row, j, c))
+        row, i, j, c = (part[i >= 0] for part in (row, i, j, c))
         self._linear = sparse.csr_array((a, (a_row, a_column)), shape=(self.count, size))
 
         # The Jacobian's entries are affine in x.
@@ -55,8 +52,11 @@ class Quadratics:
         )
 
     def values(self, x: Floats) -> Floats:
-        products = x[self.hessian_rows] * x[self.hessian_columns]
-        return np.asarray(self._constant + self._linear @ x + self._products @ products)
+        return np.asarray(self._constant + self._linear @ x + self.bend(x))
+
+    def bend(self, x: Floats) -> Floats:
+        """The terms of the second degree."""
+        return np.asarray(self._products @ (x.take(self.hessian_rows) * x.take(self.hessian_columns)))
 
     def jacobian(self, x: Floats) -> Floats:
         return np.asarray(self._jacobian_at_zero + self._jacobian_slope @ x)
@@ -103,6 +103,8 @@ class Program:
     flow_row: dict[tuple[str, int], int]
     limit_row: dict[tuple[str, int], int]
     couplers: list[Coupler]
+    # What solvers have worked out from the pattern alone, by a digest of it. Later programs may share it.
+    plans: dict[bytes, Any] = field(default_factory=dict)
 
     def columns(self, keys: Iterable[tuple[str, int]]) -> Indices:
         return np.array([self.column[key] for key in keys], np.intp)
@@ -111,6 +113,12 @@ class Program:
         """The variables that are 0 when these buses' angles are."""
         return self.columns(("f", bus) for bus in buses)
 
+    @cached_property
+    def flow_unknowns(self) -> tuple[Indices, Indices]:
+        """The column of each flow variable, and the row that defines it."""
+        return self.columns(self.flow_row), np.array(list(self.flow_row.values()), np.intp)
+
+    @cached_property
     def bus_unknowns(self) -> tuple[Indices, ...]:
         """The columns of each own bus's e and f, and the rows of its active and reactive balance."""
         buses = [bus for name, bus in self.balance_row if name == "p"]
@@ -133,29 +141,19 @@ class Program:
 
 
 def compile_model(builder: Builder) -> Program:
-    model = builder.model
-    variables = dict(model.x.items())
-    column = {id(variable): k for k, variable in enumerate(variables.values())}
-    balances, flows = dict(model.balance.items()), dict(model.flow.items())
-    rows = [
-        row.to_bounded_expression(evaluate_bounds=True)
-        for row in (*balances.values(), *flows.values(), *model.limits.values())
-    ]
+    variables, balances, flows = builder.x, builder.balances, builder.flows
+    lows, bodies, highs = zip(*balances.values(), *flows.values(), *builder.limits, strict=True)
     return Program(
-        cost=Quadratics([pyo.quicksum(builder.costs)], column),
-        constraints=Quadratics((body for _, body, _ in rows), column),
-        x_start=np.array([variable.value for variable in variables.values()], float),
-        x_low=_bounds((variable.lower for variable in variables.values()), -np.inf),
-        x_high=_bounds((variable.upper for variable in variables.values()), np.inf),
-        g_low=_bounds((low for low, _, _ in rows), -np.inf),
-        g_high=_bounds((high for _, _, high in rows), np.inf),
+        cost=Quadratics([total(builder.costs)], len(variables)),
+        constraints=Quadratics(bodies, len(variables)),
+        x_start=np.array([variable.start for variable in variables.values()], float),
+        x_low=np.array([variable.low for variable in variables.values()], float),
+        x_high=np.array([variable.high for variable in variables.values()], float),
+        g_low=np.array(lows, float),
+        g_high=np.array(highs, float),
         column={key: k for k, key in enumerate(variables)},
         balance_row={key: k for k, key in enumerate(balances)},
         flow_row={key: k for k, key in enumerate(flows, len(balances))},
         limit_row={key: len(balances) + len(flows) + k for key, k in builder.named_limits.items()},
         couplers=builder.couplers,
     )
-
-
-def _bounds(bounds: Iterable[float | None], missing: float) -> Floats:
-    return np.array([missing if bound is None else bound for bound in bounds], float)

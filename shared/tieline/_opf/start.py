@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
+import qdldl
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from tieline._equipment.branch import Branch, series_admittance
 from tieline._equipment.bus import Bus, FarBus
@@ -31,7 +31,9 @@ def start_voltages(buses: Sequence[Bus | FarBus], branches: Sequence[Branch]) ->
 
     def nearest(drops: list[float], wanted: np.ndarray, pull: float) -> np.ndarray:
         normal = weighted @ incidence + pull * sparse.eye_array(len(buses))
-        return np.asarray(splu(sparse.csc_matrix(normal)).solve(weighted @ np.array(drops) + pull * wanted))
+        return np.asarray(
+            qdldl.Solver(sparse.csc_matrix(normal)).solve(weighted @ np.array(drops) + pull * wanted)
+        )
 
     magnitude = np.exp(nearest([np.log(abs(b.tap)) for b in branches], np.log(middle), 10.0))
     # Around a loop, the shifts may add up to whole turns.

@@ -17,7 +17,7 @@ from tieline._opf.start import start_voltages
 
 def compile_region(region: Region, *, fix_reference: bool = False, tie_coordinates: bool = False) -> Program:
     """Without `fix_reference`, all angles of an island may turn together."""
-    # The collector would spend a third of the time rescanning the expression trees as they grow.
+    # The collector would spend a third of the time rescanning the expressions as they grow.
     collecting = gc.isenabled()
     gc.disable()
     try:

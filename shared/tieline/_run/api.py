@@ -68,6 +68,7 @@ def solve(
     `case` is anything that `load_case` takes. `regions` is "areas", "zones", a number of parts, a CSV file
     or a mapping of bus to region. `options` are the method's own settings. Bad input raises `InputError`;
     a run that does not converge returns a result whose `status` and `message` say why.
+    With `regions=1`, "newton" runs on the whole case, which is the quickest central solve.
     """
     settings = make_settings(
         method=method, tol=tol, max_iterations=max_iterations, time_limit=time_limit, **options
@@ -87,16 +88,18 @@ def run(
     parted, assignment = with_own_dc_buses(case, assignment)
     grid, digests = whole(parted), case_digests(case)
     names, notes = sorted(set(assignment.values())), list(case.notes)
-    if len(names) == 1 and settings.method != "central":
+    undivided = settings.method == "newton" and str(regions).lstrip("+0") == "1"
+    central = settings.method == "central" or (len(names) == 1 and not undivided)
+    if central and settings.method != "central":
         notes.append(
             "the case has one region, so it was solved centrally; "
             "split it with --regions N, --regions zones or --regions FILE.csv"
         )
-    if len(names) == 1 or settings.method == "central":
+    if central:
         from tieline._methods.central import solve_centrally
 
         result = _by_region(assemble([solve_centrally(grid, settings, on_progress)]), grid, assignment)
-    elif transport == "http":
+    elif transport == "http" and not undivided:
         from tieline._run.loopback import run_over_http
 
         result = assemble(run_over_http(cut(grid, assignment), settings, on_progress))

@@ -9,6 +9,7 @@ from tieline._grid.region import Region
 from tieline._grid.ties import tie_results
 from tieline._methods.machine import Machine
 from tieline._methods.settings import Settings
+from tieline._opf.compiler import Compiler
 from tieline._results.part import RegionResult
 from tieline._rounds.step import RunAborted, Verdict, WarmStart
 from tieline._wire.message import Message
@@ -19,9 +20,11 @@ from tieline._wire.progress import Iteration, Traffic
 class _Seat:
     """A machine, with the records that its agent would keep."""
 
-    def __init__(self, region: Region, settings: Settings, warm: WarmStart | None) -> None:
+    def __init__(
+        self, region: Region, settings: Settings, warm: WarmStart | None, compiler: Compiler
+    ) -> None:
         self.name, self.region = region.name, region
-        self.machine = Machine(region, settings, warm)
+        self.machine = Machine(region, settings, warm, compiler=compiler)
         self.history: list[Iteration] = []
         self.seconds: list[float] = []
         self.traffic = Traffic()
@@ -47,10 +50,19 @@ class Simulation:
     """After `run`, `warm_starts` lets another simulation start from where this one ended."""
 
     def __init__(
-        self, regions: Sequence[Region], settings: Settings, warm: Mapping[str, WarmStart] | None = None
+        self,
+        regions: Sequence[Region],
+        settings: Settings,
+        warm: Mapping[str, WarmStart] | None = None,
+        compilers: Mapping[str, Compiler] | None = None,
     ) -> None:
         self._settings = settings
-        self._seats = [_Seat(region, settings, (warm or {}).get(region.name)) for region in regions]
+        self._compilers = {r.name: (compilers or {}).get(r.name) or Compiler() for r in regions}
+        self._seats = [_Seat(r, settings, (warm or {}).get(r.name), self._compilers[r.name]) for r in regions]
+
+    def followed_by(self, regions: Sequence[Region]) -> "Simulation":
+        """The next interval, with all that agents would keep of this one."""
+        return Simulation(regions, self._settings, self.warm_starts(), self._compilers)
 
     def run(self, on_progress: Callable[[int, float], None] | None = None) -> list[RegionResult]:
         started = time.monotonic()

@@ -64,7 +64,7 @@ class Interior:
     def __init__(self, objective: Objective) -> None:
         self.objective = objective
         self.program = program = objective.program
-        self.kkt = Kkt(objective)
+        self.kkt = Kkt.of(objective)
         self._n = len(program.x_start)
         # Variables and constraints are limited alike, so they are stacked in one vector.
         low, high = np.r_[program.x_low, program.g_low], np.r_[program.x_high, program.g_high]
@@ -134,21 +134,39 @@ class Interior:
 
     def factor(self, damping: float) -> int | None:
         """Factors the Newton system with damping·I added. Returns as `Kkt.factor`."""
-        weights = self._spread(self.point.z / (self.point.s + self._compliance * self.point.z))
+        self._softened = self.point.s + self._compliance * self.point.z
+        weights = self._spread(self.point.z / self._softened)
         weights[: self._n] += damping
         hessian = self.objective.hessian(self._multipliers[self._n :])
         return self.kkt.factor(self.point.x, hessian, self._jacobian.matrix.data, weights)
 
     def direction(self, products: Floats | float, force: Floats | float = 0.0) -> Iterate:
         """The Newton step towards s·z = `products`, with `force` added to the objective's gradient."""
-        _, _, s, z = self.point
-        softened = s + self._compliance * z
-        dz_fixed = (products + z * (self.inequalities - s)) / softened
-        right = -np.concatenate(
-            [self.stationarity + force + self._pull(self._spread(self._sign * dz_fixed)), self.equalities]
-        )
+        right, dz_fixed = self._right(products, force)
         step = self.kkt.solve(right)
         dx = step[: self._n]
         dh = self._sign * np.concatenate([dx, self._jacobian.matrix @ dx])[self._limited]
-        dz = dz_fixed + z / softened * dh
+        dz = dz_fixed + self.point.z / self._softened * dh
         return Iterate(dx, step[self._n :], self._compliance * dz - self.inequalities - dh, dz)
+
+    def movement(self, products: Floats | float, force: Floats) -> Floats:
+        """Only the `x` of `direction`."""
+        return self.kkt.solve_partly(self._right(products, force)[0])[: self._n]
+
+    def _right(self, products: Floats | float, force: Floats | float) -> tuple[Floats, Floats]:
+        """The Newton system's right-hand side, and the step of z if x stayed."""
+        dz = (products + self.point.z * (self.inequalities - self.point.s)) / self._softened
+        pulled = self.stationarity + force + self._pull(self._spread(self._sign * dz))
+        return -np.concatenate([pulled, self.equalities]), dz
+
+    def violation_along(self, step: Iterate, lengths: Floats) -> Floats:
+        """The 1-norm of all violations after each of these lengths of a step. They are quadratic in it."""
+        slope = self._jacobian.matrix @ step.x
+        bend = self.program.constraints.bend(step.x)
+        limited = self._sign * np.concatenate([step.x, slope])[self._limited] + step.s
+        now = np.concatenate([self.equalities[self._equality], self.inequalities])
+        first = np.concatenate([slope[self._equality], limited])
+        second = np.concatenate(
+            [bend[self._equality], self._sign * np.r_[np.zeros(self._n), bend][self._limited]]
+        )
+        return np.array([np.abs(now + length * (first + length * second)).sum() for length in lengths])

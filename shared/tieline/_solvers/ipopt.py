@@ -3,19 +3,15 @@
 import math
 from collections.abc import Callable
 from enum import IntEnum
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from tieline._core.arrays import Floats
 from tieline._solvers.objective import Objective
 
-try:
+if TYPE_CHECKING:
     from tieline._solvers.by_cyipopt import Ipopt
-except ModuleNotFoundError as error:
-    if error.name != "cyipopt":
-        raise
-    from tieline._solvers.by_casadi import Ipopt  # type: ignore[assignment]
 
 
 class Outcome(IntEnum):
@@ -71,12 +67,23 @@ class Answer(NamedTuple):
     message: str
 
 
+def _ipopt(objective: Objective, options: dict[str, str | int | float]) -> "Ipopt":
+    """Loaded late: most runs never need it, and it takes 30 MB."""
+    try:
+        from tieline._solvers.by_cyipopt import Ipopt
+    except ModuleNotFoundError as error:
+        if error.name != "cyipopt":
+            raise
+        from tieline._solvers.by_casadi import Ipopt  # type: ignore[assignment]
+    return Ipopt(objective, options)
+
+
 class Solver:
     def __init__(self, objective: Objective, **options: str | int | float) -> None:
         self.program, self._objective, self._options = objective.program, objective, _OPTIONS | options
         # Called with the step and its primal and dual infeasibility; False stops the solve.
         self.watch: Callable[[int, float, float], bool] | None = None
-        self._ipopt = Ipopt(objective, self._options)
+        self._ipopt = _ipopt(objective, self._options)
 
     def solve(self) -> Answer:
         """A failure gets a second opinion, in which no cost or pull can get in the way of feasibility."""
@@ -85,17 +92,17 @@ class Solver:
             return first
         nothing = Objective(self.program)
         nothing.scale = math.inf
-        second = self._run(Ipopt(nothing, _OPTIONS | _CAREFUL), self.program.x_start)
+        second = self._run(_ipopt(nothing, _OPTIONS | _CAREFUL), self.program.x_start)
         if second.outcome is Outcome.STOPPED:
             return second
         if self._violation(second.x) > _FEASIBLE and self._violation(first.x) > _FEASIBLE:
             return (
                 second if second.outcome is Outcome.INFEASIBLE and first.outcome is Outcome.FAILED else first
             )
-        last = self._run(Ipopt(self._objective, self._options | _CAREFUL), second.x)
+        last = self._run(_ipopt(self._objective, self._options | _CAREFUL), second.x)
         return last._replace(outcome=Outcome.FAILED) if last.outcome is Outcome.INFEASIBLE else last
 
-    def _run(self, ipopt: Ipopt, start: Floats) -> Answer:
+    def _run(self, ipopt: "Ipopt", start: Floats) -> Answer:
         x, multipliers, status, message = ipopt.solve(start, self.watch)
         return Answer(x, multipliers, _OUTCOMES.get(status, Outcome.FAILED), message)
 

@@ -9,6 +9,8 @@ angle and magnitude. The shift adds the network's Laplacian to the voltage block
 sound pivots; the multipliers are ordered after them. Neither step changes the solution or the inertia.
 """
 
+import hashlib
+
 import numpy as np
 import qdldl
 from scipy import sparse
@@ -17,22 +19,45 @@ from tieline._core.arrays import Floats, Indices
 from tieline._model.program import Refillable, pattern
 from tieline._solvers.couplers import coupler_basis
 from tieline._solvers.objective import Objective
+from tieline._solvers.reach import Ldl, Reach
 
 # Keeps the pivots that belong to no bus away from zero.
 _FLOOR = 1e-10
+_PLANS_KEPT = 2
+# Without pivoting the factors can lose digits. Beyond this relative error, a block of the inverse is refined.
+_TRUSTED = 1e-6
 
 
 class Kkt:
     """Vectors have one entry per variable, then one per constraint; an inequality's entry is unused."""
+
+    @classmethod
+    def of(cls, objective: Objective) -> "Kkt":
+        """An earlier program's, if that had the same pattern. Only the latest taker may use it."""
+        program, constraints = objective.program, objective.program.constraints
+        digest = hashlib.blake2b(repr(program.couplers).encode())
+        for part in (
+            *(constraints.jacobian_rows, constraints.jacobian_columns),
+            *(objective.hessian_rows, objective.hessian_columns),
+            *(program.x_low < program.x_high, program.g_low == program.g_high),
+            *(*program.flow_unknowns, *program.bus_unknowns),
+        ):
+            digest.update(len(part).to_bytes(8) + part.tobytes())
+        plans, key = program.plans, digest.digest()
+        kkt: Kkt = plans.pop(key, None) or cls(objective)
+        plans[key] = kkt
+        for old in list(plans)[:-_PLANS_KEPT]:
+            del plans[old]
+        return kkt
 
     def __init__(self, objective: Objective) -> None:
         program, constraints = objective.program, objective.program.constraints
         self._n = n = len(program.x_start)
         self._size = size = n + constraints.count
         rows, columns = constraints.jacobian_rows, constraints.jacobian_columns
-        self._flow_rows = n + np.array(list(program.flow_row.values()), np.intp)
-        self._flows = program.columns(program.flow_row)
-        e, f, p, q = program.bus_unknowns()
+        self._flows, flow_rows = program.flow_unknowns
+        self._flow_rows = n + flow_rows
+        e, f, p, q = program.bus_unknowns
         p, q = n + p, n + q
         kept = np.r_[program.x_low < program.x_high, program.g_low == program.g_high]
         kept[self._flows] = kept[self._flow_rows] = False
@@ -72,15 +97,18 @@ class Kkt:
         # Every product t·k·t that adds to Tᵀ·K·T.
         entry, left = _pairs(k_rows, t_rows, size)
         term, right = _pairs(k_columns[entry], t_rows, size)
-        self._terms = entry[term], left[term], right
         i, j = t_columns[left[term]], t_columns[right]
-        self._plan(i, j, reduced[np.column_stack([e, f, p, q])])
+        slots = self._plan(i, j, reduced[np.column_stack([e, f, p, q])])
+        order = np.argsort(slots, kind="stable")
+        self._terms = entry, left, right[order]
+        self._sums = Refillable(slots[order], term[order], (self._upper.nnz, len(entry)))
         self._t = Refillable(t_rows, self._label[t_columns], (size, len(self._label)))
 
-    def _plan(self, i: Indices, j: Indices, buses: Indices) -> None:
+    def _plan(self, i: Indices, j: Indices, buses: Indices) -> Indices:
         """Lays out the reduced matrix so that QDLDL takes each bus's voltages before its multipliers.
 
         QDLDL picks its own order. With the same pattern for a bus's four unknowns, they can swap places.
+        Returns where each (i, j) stands among its entries.
         """
         count = len(self._is_variable)
         group = np.arange(count)
@@ -99,10 +127,11 @@ class Kkt:
         self._label[buses] = np.take_along_axis(buses, np.argsort(turn[buses], axis=1), axis=1)
         i, j = self._label[i], self._label[j]
         keys = np.repeat(np.arange(count), np.diff(self._upper.indptr)) * count + self._upper.indices
-        self._slots = np.searchsorted(keys, np.maximum(i, j) * count + np.minimum(i, j))
         self._floor = np.zeros(count)
         self._floor[self._label] = np.where(self._is_variable, _FLOOR, -_FLOOR)
         self._lower = self._upper.T
+        self._reach: Reach | None = None
+        return np.asarray(np.searchsorted(keys, np.maximum(i, j) * count + np.minimum(i, j)))
 
     def factor(self, x: Floats, hessian: Floats, jacobian: Floats, weights: Floats) -> int | None:
         """`weights` holds D, then W. Counts negative eigenvalues beyond a minimum's; None if singular."""
@@ -115,26 +144,42 @@ class Kkt:
         t = self._t.fill((t if self._rebased is None else self._rebased @ t)[self._t_order])
         entry, left, right = self._terms
         data = self._upper.data
-        data[:] = np.bincount(self._slots, k[entry] * t[left] * t[right], len(data))
+        self._sums.fill(t.take(right))
+        data[:] = self._sums.matrix @ (k.take(entry) * t.take(left))
         data[self._diagonal] = 2 * data[self._diagonal] + self._floor
         self._ldl.update(self._upper, upper=True)
-        pivots = self._ldl.factors()[1]
+        self._factors = Ldl(*self._ldl.factors())
+        pivots = self._factors.pivots
         if not (np.isfinite(pivots).all() and pivots.all()):
             return None
         return int(np.count_nonzero(pivots < 0) - np.count_nonzero(~self._is_variable))
 
     def solve(self, right: Floats) -> Floats:
+        step = self.solve_partly(right)
+        step[self._flow_rows] = (self._times(step) - right)[self._flows]
+        return step
+
+    def solve_partly(self, right: Floats) -> Floats:
+        """All but the flows' multipliers."""
         offset = np.zeros(self._size)
         offset[self._flows] = -right[self._flow_rows]
         reduced = self._refined(self._t.transposed @ (right - self._times(offset)))
-        step: Floats = offset + self._t.matrix @ reduced
-        step[self._flow_rows] = (self._times(step) - right)[self._flows]
-        return step
+        return np.asarray(offset + self._t.matrix @ reduced)
 
     def inverse_block(self, variables: Indices) -> Floats:
         """The rows and columns of K⁻¹ for these variables, none of them a flow."""
         picks = self._t.matrix[variables]
-        block = picks @ np.array([self._refined(row) for row in picks.toarray()]).reshape(picks.shape).T
+        if not len(variables):
+            return np.zeros((0, 0))
+        if self._reach is None or not np.array_equal(self._reach.unknowns, picks.indices):
+            self._reach = Reach(self._factors, picks.indices)
+        block = self._reach.inverse_form(self._factors, picks)
+        probe = np.cos(np.arange(len(variables)))
+        exact = picks @ self._refined(probe @ picks)
+        if np.abs(block @ probe - exact).max() > _TRUSTED * np.abs(exact).max():
+            rights = picks.toarray()
+            solutions = np.array([self._ldl.solve(right) for right in rights]).T
+            block = picks @ solutions + solutions.T @ (rights.T - self._reduced_times(solutions))
         return np.asarray((block + block.T) / 2)
 
     def _times(self, vector: Floats) -> Floats:
@@ -142,10 +187,11 @@ class Kkt:
 
     def _refined(self, right: Floats) -> Floats:
         solution: Floats = self._ldl.solve(right)
-        product = (
-            self._upper @ solution + self._lower @ solution - self._upper.data[self._diagonal] * solution
-        )
-        return np.asarray(solution + self._ldl.solve(right - product))
+        return np.asarray(solution + self._ldl.solve(right - self._reduced_times(solution)))
+
+    def _reduced_times(self, columns: Floats) -> Floats:
+        twice = (self._upper.data[self._diagonal] * columns.T).T
+        return np.asarray(self._upper @ columns + self._lower @ columns - twice)
 
 
 def _pairs(keys: Indices, sorted_keys: Indices, count: int) -> tuple[Indices, Indices]:

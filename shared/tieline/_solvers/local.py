@@ -1,9 +1,11 @@
 """A region's solve in each iteration of an ADMM: a few Newton steps from the last answer, else Ipopt.
 
 From one iteration to the next only the pull moves, and two or three steps on the kept factorisation
-pattern reach the new optimum at a tenth of the cost of restarting Ipopt. Ipopt takes the first solve, and
-any that these steps do not finish; it alone declares a region infeasible.
+pattern reach the new optimum at a tenth of the cost of restarting Ipopt. Ipopt takes any solve that these
+steps do not finish; it alone declares a region infeasible.
 """
+
+from functools import cached_property
 
 import numpy as np
 
@@ -11,11 +13,16 @@ from tieline._solvers.interior import Interior, Iterate, next_barrier, next_damp
 from tieline._solvers.ipopt import Outcome, Solver
 from tieline._solvers.objective import Objective
 
+_EXACT = 2.5e-9  # the barrier at which Ipopt would end
+
 
 class LocalSolver:
     def __init__(self, objective: Objective) -> None:
         self.interior = Interior(objective)
-        self._ipopt = Solver(objective)
+
+    @cached_property
+    def _ipopt(self) -> Solver:
+        return Solver(self.interior.objective)
 
     def solve(self, start: Iterate | None, barrier: float, accuracy: float) -> tuple[Iterate, Outcome]:
         """The optimum at this barrier, with no constraint violated by more than `accuracy`."""
@@ -26,6 +33,10 @@ class LocalSolver:
             )
             if point:
                 return point, Outcome.SOLVED
+        elif point := self._follow(
+            self.interior.cold(), _EXACT, max(_EXACT, self.interior.program.noise), 50
+        ):
+            return self.interior.adopt(point.x, self.interior.multipliers(point), barrier), Outcome.SOLVED
         solution = self._ipopt.solve()
         point = self.interior.adopt(solution.x, solution.multipliers, barrier)
         return point, solution.outcome

@@ -14,6 +14,7 @@ from tieline._methods.admm.base import Admm, AdmmState, Share
 from tieline._methods.admm.coordinates import Coordinates
 from tieline._methods.spec import Limits
 from tieline._methods.stopping import Residuals
+from tieline._model.program import Program
 from tieline._rounds.gather import Totals
 from tieline._rounds.talk import Talk
 
@@ -40,8 +41,8 @@ class TieAdmm(Admm[T]):
     uses_tie_coordinates = True
     smoothing = 1e-3
 
-    def __init__(self, region: Region, limits: Limits, options: Any) -> None:
-        super().__init__(region, limits, options)
+    def __init__(self, region: Region, program: Program, limits: Limits, options: Any) -> None:
+        super().__init__(region, program, limits, options)
         columns = Coordinates(region, self.links, self.boundary, self.program, 1).columns
         # An island that spans regions turns freely: to drag them all to one bus's angle would be slow.
         island, far = region.ac_islands, {bus.bus for bus in region.far_buses}

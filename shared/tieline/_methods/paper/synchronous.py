@@ -12,6 +12,7 @@ from tieline._grid.region import Region
 from tieline._methods.admm.base import Admm, AdmmState, Share
 from tieline._methods.paper import AdaptiveOptions, penalty
 from tieline._methods.spec import Limits
+from tieline._model.program import Program
 from tieline._rounds.gather import Totals
 from tieline._rounds.step import Verdict
 from tieline._rounds.talk import Talk
@@ -47,8 +48,8 @@ class PlainAdmm(Admm[P]):
 
     default_iterations = 20000
 
-    def __init__(self, region: Region, limits: Limits, options: Any) -> None:
-        super().__init__(region, limits, options)
+    def __init__(self, region: Region, program: Program, limits: Limits, options: Any) -> None:
+        super().__init__(region, program, limits, options)
         self.pull_on(self.boundary.columns, list(region.references))
         # The dual residual has one norm for all these methods, whatever penalty they use.
         self._yardstick = np.linalg.inv(self.boundary.flow_penalty(20.0, 0.1))

@@ -24,6 +24,7 @@ from tieline._methods.method import Method
 from tieline._methods.newton.method import Newton
 from tieline._methods.registry import METHODS
 from tieline._operator.inference.hearing import Common, Hearing
+from tieline._opf.statement import compile_region
 from tieline._rounds.gather import Gathered, Graph
 from tieline._rounds.opening import Offers, pool
 from tieline._rounds.snapshot import rebuilt, unpack
@@ -115,7 +116,8 @@ class Replay:
         kind = implementation(settings.method)
         assert kind
         idle = type(kind.__name__, (kind,), {"solve": lambda _: None, "pull_on": lambda *_: None})
-        method: Method[Any] = idle(hearing.ties, settings, settings.options)
+        program = compile_region(hearing.ties, tie_coordinates=kind.uses_tie_coordinates)
+        method: Method[Any] = idle(hearing.ties, program, settings, settings.options)
         self._graph = method.graph = _Recorded(hearing.common, hearing.first_round - 1)
         self.method, point = method, Iterate(method.program.x_start.copy(), *np.zeros((3, 0)))
         self.offers, warm = self._opening()
