@@ -49,7 +49,8 @@ def solved(environment: Environment, *arguments: str) -> dict:
 
 def speed(release: Environment, pairs: int) -> None:
     header("case", "method", "iterations", "the release's", "critical path ÷ the release's")
-    for name, method in itertools.product(("goc793_hvdc", PEGASE(1354)), ("sadmm", "newton", "central")):
+    both = itertools.product(("goc793_hvdc", PEGASE(2869)), ("sadmm", "newton"))
+    for name, method in (*both, (PEGASE(9241), "newton"), ("goc793_hvdc", "central")):
         arguments = name, LISTED[name]["regions"], method
         runs = [(solved({}, *arguments), solved(release, *arguments)) for _ in range(pairs)]
         ratios = [new["seconds"]["critical_path"] / old["seconds"]["critical_path"] for new, old in runs]

@@ -2,9 +2,9 @@
 
     python -m benchmarks.agent_overhead [transport] [protection] [status] [growth]
 
-transport   wall time after start-up over the critical path, two agents set up as `tieline solve` does
+transport   wall time after start-up over the critical path, two agents that sign, and save to disk
 protection  wall time with signatures and a store on disk, over that with neither, in alternation
-status      the 99th percentile of GET /v1/status while Ipopt solves, over that of an idle agent
+status      the 99th percentile of GET /v1/status during a solve, over that of an idle agent
 growth      an agent's memory and store over 100 runs
 """
 
@@ -71,7 +71,7 @@ def halves() -> list:
 
 
 def transport(root: Path) -> None:
-    with Processes(root, halves(), Settings(), autostart=False, store=":memory:") as agents:
+    with Processes(root, halves(), Settings(), autostart=False) as agents:
         run(start(agents))
         runs = [run(agents) for _ in range(PAIRS)]
     print(f"pglib_opf_case793_goc in 2, wall time over critical path: {spread([w / c for w, c, _ in runs])}")

@@ -1,203 +1,166 @@
-"""What a distributed solve costs beside a central one. Times and memory are ratios within this run.
+"""What a distributed solve costs beside the quickest central one. Use an idle machine.
 
-    python -m benchmarks.speed [cases] [regions] [delay] [--only TEXT] [--out benchmarks/out]
+    python -m benchmarks.speed [cases] [regions] [warm] [delay] [--only TEXT] [--pairs 5] [--out FOLDER]
 
-cases    each case and method: iterations, exchanges, critical path, wall time, bytes, memory, PYPOWER
-regions  pglib_opf_case1354_pegase in 2 to 32 parts
+cases    each case and method: iterations, exchanges, critical path, wall time, bytes, memory; and PYPOWER
+regions  pglib_opf_case1354_pegase in 2, 8 and 32 parts
+warm     goc793_hvdc after the loads of two regions have risen by 2 %, and those of the other two have fallen
 delay    the run time predicted from the exchanges, against agents whose links really are delayed
+
+Every method runs once in each pair, in a fresh process. A ratio is to that pair's baseline, which is the
+quicker of `central` and `newton` on the whole case.
 """
 
 import argparse
+import itertools
 import json
-import multiprocessing
 import re
+import statistics
 import tempfile
-import time
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any
-
-import psutil
-from threadpoolctl import threadpool_limits
 
 import tieline
 from benchmarks.speed_plot import plot
+from benchmarks.speed_runs import Figures, agent_memory, apart, pypower, solve
 from support.delay import delayed_links
-from support.figures import header, row
-from support.optima import LISTED
+from support.figures import header, row, spread
+from support.optima import LISTED, regions_of, with_load
 from support.processes import Processes
-from tieline._formats.matpower.rows import whole
-from tieline._grid.cut import cut
 from tieline._methods.settings import Settings
-from tieline._partition.assign import partition
 from tieline._results.assemble import assemble
-from tieline._verify.physics import faults
+from tieline._run.memory import Simulation
 
 PEGASE = [f"pglib_opf_case{buses}_pegase" for buses in (1354, 2869, 9241)]
 CASES = {name: LISTED[name]["regions"] for name in ("goc793_hvdc", *PEGASE)} | {"pglib_opf_case793_goc": 2}
 METHODS = ("sadmm", "sadmm-lean", "newton")
-Figures = dict[str, Any]
-
-
-def apart(function: Callable[..., Figures], *arguments: object) -> Figures:
-    """In a fresh process, so that one run's memory and caches do not colour the next."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
-
-
-def peak_mb(pid: int | str = "self") -> float:
-    return int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) / 1000
-
-
-def measure(name: str, regions: str | int, method: str) -> Figures:
-    case = tieline.load_case(name)
-    if method == "newton, one region":
-        from tieline._run.memory import run_in_memory
-
-        result = assemble(run_in_memory([whole(case)], Settings(method="newton")))
-    else:
-        result = tieline.solve(case, regions, method)
-    memory = peak_mb() if method == "central" else None
-    return {
-        "case": name,
-        "buses": len(case.bus),
-        "regions": len(result.regions),
-        "method": method,
-        "status": "not verified" if result.converged and faults(case, result.model_dump()) else result.status,
-        "cost": result.objective,
-        "iterations": result.iterations,
-        "exchanges": result.exchanges,
-        "critical_path": result.seconds.critical_path,
-        "wall": result.seconds.wall,
-        "bytes": result.traffic.bytes,
-        "memory": memory,
-    }
-
-
-def pypower(name: str) -> Figures:
-    from pypower.api import opf, ppoption
-
-    case = tieline.load_case(name)
-    tables = {table: getattr(case, table).copy() for table in ("bus", "gen", "branch", "gencost")}
-    started, cpu = time.monotonic(), time.process_time()
-    with threadpool_limits(1):
-        solved = opf({"version": "2", "baseMVA": case.base_mva} | tables, ppoption(VERBOSE=0, OUT_ALL=0))
-    return {
-        "method": "PYPOWER",
-        "status": "converged" if solved["success"] else "failed",
-        "cost": solved["f"],
-        "iterations": solved["raw"]["output"]["iterations"],
-        "critical_path": time.process_time() - cpu,
-        "wall": time.monotonic() - started,
-        "memory": peak_mb(),
-    }
-
-
-def agent_memory(name: str, regions: str | int, method: str) -> float:
-    """The largest real agent with its solver process, over the first iterations, which hold the peak."""
-    case, settings = tieline.load_case(name), Settings(method=method, max_iterations=2)
-    with (
-        tempfile.TemporaryDirectory() as scratch,
-        Processes(Path(scratch), cut(whole(case), partition(case, regions)), settings) as agents,
-    ):
-        agents.start()
-        while not all((status := agents.status(region)) and status.ended for region in agents.folders):
-            time.sleep(2)
-        family = (psutil.Process(process.pid) for process in agents.running.values())
-        return max(sum(peak_mb(p.pid) for p in (agent, *agent.children())) for agent in family)
-
-
+ROUND_TRIPS = (0.01, 0.05)
 COLUMNS = (
-    *("case", "regions", "method", "iterations", "gap", "exchanges", "critical path, s", "× central"),
-    *("wall, s", "MB sent", "at 10 ms, s", "at 50 ms, s", "memory, MB"),
+    *("case", "regions", "method", "iterations", "exchanges", "MB sent", "critical path ÷ baseline"),
+    *("at 10 ms", "at 50 ms", "wall ÷ baseline", "memory, MB"),
 )
 
 
-def show(run: Figures, central: Figures) -> Figures:
-    run = (
-        central
-        | {"exchanges": 0, "bytes": 0}
-        | run
-        | {"ratio": run["critical_path"] / central["critical_path"]}
-    )
-    row(
-        run["case"].removeprefix("pglib_opf_case"),
-        run["regions"] if run["method"] in METHODS else "",
-        run["method"],
-        f"{run['iterations']}" + ("" if run["status"] == "converged" else f" ({run['status']})"),
-        f"{abs(run['cost'] / central['cost'] - 1):.0e}",
-        run["exchanges"] if run["bytes"] else "",
-        f"{run['critical_path']:.1f}",
-        f"{run['ratio']:.2f}",
-        f"{run['wall']:.0f}",
-        f"{run['bytes'] / 1e6:.1f}" if run["bytes"] else "",
-        *(
-            f"{run['critical_path'] + run['exchanges'] * delay / 2:.1f}" if run["bytes"] else ""
-            for delay in (0.01, 0.05)
-        ),
-        f"{run['memory']:.0f}" if run["memory"] else "",
-    )
-    return run
-
-
-def cases(only: str) -> list[Figures]:
-    header(*COLUMNS)
-    runs = []
-    for name, regions in CASES.items():
-        if not re.search(only, name):
-            continue
-        central = apart(measure, name, regions, "central")
-        runs.append(show(central, central))
-        for method in METHODS:
-            run = apart(measure, name, regions, method)
-            runs.append(show(run | {"memory": agent_memory(name, regions, method)}, central))
-        runs.append(show(apart(measure, name, regions, "newton, one region"), central))
-        if "hvdc" not in name and central["buses"] < 3000:
-            runs.append(show(apart(pypower, name), central))
-    return runs
-
-
-def regions(_: str) -> list[Figures]:
-    header(*COLUMNS)
-    central = apart(measure, PEGASE[0], 2, "central")
-    return [
-        show(apart(measure, PEGASE[0], parts, method), central)
-        for method in METHODS
-        for parts in (2, 4, 8, 16, 32)
-    ]
-
-
-def delay(_: str) -> list[Figures]:
+def predicted(critical_path: float, exchanges: int, round_trip: float) -> float:
     """A message does not wait for the receipt of the last, so an exchange takes half a round trip."""
-    header("method", "round trip, ms", "predicted, s", "measured, s")
-    case = tieline.load_case("ieee39_hvdc")
+    return critical_path + exchanges * round_trip / 2
+
+
+def paired(name: str, trials: list[tuple[str | int, str]], pairs: int) -> list[list[Figures]]:
+    """The runs of each baseline and trial, each with its pair's baseline. One that fails is not repeated."""
+    runs: dict[tuple[str | int, str], list[Figures]] = {
+        trial: [] for trial in [(1, "central"), (1, "newton"), *trials]
+    }
+    for _ in range(pairs):
+        pair = {
+            (regions, method): apart(pypower, name)
+            if method == "PYPOWER"
+            else apart(solve, name, regions, method)
+            for (regions, method), before in runs.items()
+            if not before or before[0]["status"] == "converged"
+        }
+        references = pair[1, "central"], pair[1, "newton"]
+        baseline = {time: min(run[time] for run in references) for time in ("critical_path", "wall")}
+        for trial, run in pair.items():
+            agrees = abs(run["cost"] / references[0]["cost"] - 1) < 1e-5
+            runs[trial].append(run | {"baseline": baseline} | ({} if agrees else {"status": "another cost"}))
+    return list(runs.values())
+
+
+def show(runs: list[Figures], memory: float | None) -> Figures:
+    first = runs[0]
+    paths = [
+        [predicted(r["critical_path"], r["exchanges"], trip) / r["baseline"]["critical_path"] for r in runs]
+        for trip in (0.0, *ROUND_TRIPS)
+    ]
+    walls, divided = [run["wall"] / run["baseline"]["wall"] for run in runs], first["regions"] > 1
+    row(
+        first["case"].removeprefix("pglib_opf_case"),
+        first["regions"],
+        first["method"],
+        f"{first['iterations']}" + ("" if first["status"] == "converged" else f" ({first['status']})"),
+        *((first["exchanges"], f"{first['bytes'] / 1e6:.2f}") if divided else ("", "")),
+        spread(paths[0]),
+        *(f"{statistics.median(ratios):.1f}" if divided else "" for ratios in paths[1:]),
+        spread(walls),
+        f"{memory:.0f}" if memory else "",
+    )
+    return first | {"ratio": statistics.median(paths[0]), "wall": statistics.median(walls), "memory": memory}
+
+
+def cases(args: argparse.Namespace) -> list[Figures]:
+    header(*COLUMNS)
+    shown = []
+    for name, regions in CASES.items():
+        if re.search(args.only, name):
+            trials = [(regions, method) for method in METHODS]
+            trials += [(1, "PYPOWER")] * ("hvdc" not in name and len(tieline.load_case(name).bus) < 3000)
+            for runs in paired(name, trials, args.pairs):
+                first = runs[0]
+                memory = (
+                    agent_memory(name, regions, first["method"]) if first["regions"] > 1 else first["memory"]
+                )
+                shown.append(show(runs, memory))
+    return shown
+
+
+def regions(args: argparse.Namespace) -> list[Figures]:
+    header(*COLUMNS)
+    trials = [(parts, method) for method in METHODS for parts in (2, 8, 32)]
+    return [show(runs, None) for runs in paired(PEGASE[0], trials, args.pairs)[2:]]
+
+
+def warm(_: argparse.Namespace) -> list[Figures]:
+    """The pairs are the six ways to choose the two regions whose loads rise."""
+    header("method", "cold iterations", "warm", "warm ÷ cold", "critical path, warm ÷ cold")
+    parts = regions_of("goc793_hvdc")
     for method in METHODS:
-        for seconds in (0.01, 0.05):
-            parts, settings = cut(whole(case), partition(case)), Settings(method=method)
-            with (
-                tempfile.TemporaryDirectory() as scratch,
-                Processes(Path(scratch), parts, settings) as agents,
-                delayed_links(agents, seconds / 2),
-            ):
-                result = assemble(agents.start().results())
-            predicted = result.seconds.critical_path + result.exchanges * seconds / 2
-            row(method, round(1000 * seconds), f"{predicted:.1f}", f"{result.seconds.wall:.1f}")
+        before, runs = Simulation(parts, Settings(method=method)), []
+        before.run()
+        for rising in itertools.combinations(parts, 2):
+            changed = [with_load(part, 1.02 if part in rising else 0.98) for part in parts]
+            simulations = Simulation(changed, Settings(method=method)), before.followed_by(changed)
+            runs.append([assemble(simulation.run()) for simulation in simulations])
+            assert all(run.converged for run in runs[-1])
+        row(
+            method,
+            *(f"{statistics.median(run.iterations for run in side):.0f}" for side in zip(*runs, strict=True)),
+            spread([again.iterations / cold.iterations for cold, again in runs]),
+            spread([again.seconds.critical_path / cold.seconds.critical_path for cold, again in runs]),
+        )
+    return []
+
+
+def delay(args: argparse.Namespace) -> list[Figures]:
+    header("method", "round trip, ms", "measured ÷ predicted")
+    for method, trip in itertools.product(METHODS, ROUND_TRIPS):
+        with (
+            tempfile.TemporaryDirectory() as scratch,
+            Processes(Path(scratch), regions_of("ieee39_hvdc"), Settings(method=method)) as agents,
+            delayed_links(agents, trip / 2),
+        ):
+            agents.start().results()
+            ratios, client = [], next(iter(agents.clients.values()))
+            for _ in range(args.pairs):
+                run = assemble(agents.results(client.post("/v1/runs", json={"warm": False}).json()["run"]))
+                ratios.append(run.seconds.wall / predicted(run.seconds.critical_path, run.exchanges, trip))
+        row(method, round(1000 * trip), spread(ratios))
     return []
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (cases, regions, delay)}
+    parts = {part.__name__: part for part in (cases, regions, warm, delay)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--only", default="", help="a pattern for the names of the cases")
+    parser.add_argument("--pairs", type=int, default=5)
     parser.add_argument("--out", type=Path, default=Path("benchmarks/out"))
     args = parser.parse_args()
     args.out.mkdir(parents=True, exist_ok=True)
-    runs = {part: parts[part](args.only) for part in args.parts}
+    runs = {part: parts[part](args) for part in args.parts}
     (args.out / "speed.json").write_text(json.dumps(runs, indent=1))
+    runs["cases"] = [run for run in runs.get("cases", []) if run["case"] != "pglib_opf_case793_goc"]
     plot(runs, args.out / "speed.png")
 
 

@@ -4,12 +4,10 @@ from pathlib import Path
 from typing import Any
 
 PANELS = {
-    "ratio": "critical path ÷ central",
-    "wall": "wall time, one core, s",
-    "iterations": "iterations",
+    "ratio": "critical path ÷ baseline",
+    "wall": "wall time on one core ÷ baseline",
     "exchanges": "exchanges",
     "bytes": "bytes sent",
-    "memory": "peak memory, MB",
 }
 COLOURS = {
     "sadmm": "C0",
@@ -29,7 +27,7 @@ def plot(runs: dict[str, list[dict[str, Any]]], path: Path) -> None:
     ]
     if not rows:
         return
-    figure = Figure(figsize=(18, 3.2 * len(rows)), layout="constrained")
+    figure = Figure(figsize=(13, 3.2 * len(rows)), layout="constrained")
     for (found, axis), panels in zip(
         rows, figure.subplots(len(rows), len(PANELS), squeeze=False), strict=True
     ):
@@ -38,7 +36,7 @@ def plot(runs: dict[str, list[dict[str, Any]]], path: Path) -> None:
                 points = sorted(
                     (r[axis], r[field])
                     for r in found
-                    if r["method"] == method and r[field] and r["status"] == "converged"
+                    if _label(r) == method and r[field] and r["status"] == "converged"
                 )
                 if points:
                     panel.loglog(*zip(*points, strict=True), "o-", color=colour, label=method)
@@ -48,3 +46,7 @@ def plot(runs: dict[str, list[dict[str, Any]]], path: Path) -> None:
             panel.set_xticks([], minor=True)
         panels[0].legend(fontsize="small")
     figure.savefig(path, dpi=90)
+
+
+def _label(run: dict[str, Any]) -> str:
+    return "newton, one region" if (run["method"], run["regions"]) == ("newton", 1) else run["method"]

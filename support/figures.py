@@ -14,6 +14,5 @@ def header(*cells: str) -> None:
 
 
 def spread(ratios: list[float]) -> str:
-    return (
-        f"{statistics.median(ratios):.2f} (median of {len(ratios)}; {min(ratios):.2f} to {max(ratios):.2f})"
-    )
+    """The median, and the range."""
+    return f"{statistics.median(ratios):.2f} ({min(ratios):.2f}–{max(ratios):.2f})"

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import statistics
 from functools import cache
 from pathlib import Path
 
@@ -45,6 +46,13 @@ def assert_optimal(case, result, optimum=None):
     assert result.status == "converged", result.message
     assert faults(case, result.model_dump()) == []
     assert result.objective == pytest.approx(optimum or float(LISTED[case.name]["optimum"]), rel=1e-5)
+
+
+def assert_no_slower(names, method):
+    """Against the listed iterations. Rounding can move one count by a quarter, but not their mean."""
+    ratios = [solved(name, method).iterations / int(LISTED[name][method]) for name in names]
+    assert max(ratios) <= 1.35, ratios
+    assert statistics.geometric_mean(ratios) <= 1.08, ratios
 
 
 def with_load(region, factor):

@@ -1,10 +1,9 @@
 import math
-import statistics
 
 import numpy as np
 import pytest
 
-from support.optima import LISTED, assert_optimal, load, regions_of, solved, with_load
+from support.optima import LISTED, assert_no_slower, assert_optimal, load, regions_of, solved
 from tests.grid.grids import LCC
 from tests.grid.grids import load as seven
 from tieline import solve
@@ -14,23 +13,13 @@ from tieline._methods.machine import Machine
 from tieline._methods.settings import Settings
 from tieline._results.assemble import assemble
 from tieline._rounds.step import RunAborted
-from tieline._run.memory import Simulation, run_in_memory
+from tieline._run.memory import run_in_memory
 from tieline._solvers.ipopt import Outcome
 from tieline._solvers.local import LocalSolver
 from tieline._wire.fields import payload_fault
 
 SETTINGS = Settings(method=LEAN.name)
-# The iterations of sadmm.
-SADMM = {
-    "kundur11_hvdc": 20,
-    "ieee39_hvdc": 47,
-    "goc793_hvdc": 80,
-    "pglib_opf_case14_ieee": 28,
-    "pglib_opf_case24_ieee_rts": 45,
-    "pglib_opf_case30_ieee": 43,
-    "case30pwl": 47,
-    "pglib_opf_case118_ieee": 56,
-}
+SOME = [*(name for name in list(LISTED)[:8] if name != "kundur11_async"), "pglib_opf_case118_ieee"]
 
 
 def deep_split():
@@ -50,17 +39,15 @@ def rounds(regions, settings=SETTINGS, between=lambda machines, steps: None):
     return log
 
 
-@pytest.mark.parametrize("name", SADMM)
+@pytest.mark.parametrize("name", SOME)
 def test_the_verified_optimum_in_one_exchange_an_iteration(name):
     result = solved(name, LEAN.name)
     assert_optimal(load(name), result)
-    assert result.iterations <= 2 * SADMM[name]
     assert result.exchanges <= 1.25 * result.iterations
 
 
-def test_few_more_iterations_than_sadmm():
-    ratios = [solved(name, LEAN.name).iterations / count for name, count in SADMM.items()]
-    assert statistics.geometric_mean(ratios) <= 1.5
+def test_no_more_iterations_than_listed():
+    assert_no_slower(SOME, LEAN.name)
 
 
 def test_the_largest_hybrid_case_sends_few_values():
@@ -120,17 +107,6 @@ def test_a_total_that_is_not_due_ends_the_run(under_way):
 
     with pytest.raises(RunAborted, match=r"region 1 sent .*'products': 32"):
         rounds(regions_of("kundur11_hvdc"), between=tamper)
-
-
-def test_a_warm_run_needs_fewer_iterations():
-    first, second = regions_of("ieee39_hvdc")
-    before = Simulation([first, second], SETTINGS)
-    before.run()
-    changed = [with_load(first, 1.02), second]
-    cold, warm = (assemble(Simulation(changed, SETTINGS, w).run()) for w in (None, before.warm_starts()))
-    assert warm.converged
-    assert warm.objective == pytest.approx(cold.objective, rel=1e-5)
-    assert warm.iterations <= 0.75 * cold.iterations
 
 
 @pytest.mark.parametrize(

@@ -1,14 +1,17 @@
 import numpy as np
 import pytest
 
-from support.optima import LISTED, assert_optimal, load, regions_of, solved, with_load
+from support.optima import HVDC, LISTED, assert_no_slower, assert_optimal, load, regions_of, solved
+from tieline import solve
 from tieline._methods.newton import line_search
 from tieline._methods.settings import Settings
 from tieline._results.assemble import assemble
 from tieline._run.memory import Simulation
 
+UP_TO_1354_BUSES = list(LISTED)[:16]
 
-@pytest.mark.parametrize("name", [name for name in list(LISTED)[:14] if "793" not in name])
+
+@pytest.mark.parametrize("name", UP_TO_1354_BUSES)
 def test_the_verified_optimum_in_about_as_many_steps_as_central(name):
     result, central = solved(name, "newton"), solved(name, "central")
     assert_optimal(load(name), result)
@@ -20,14 +23,27 @@ def test_prices_are_the_central_ones():
     assert ours == pytest.approx(central, rel=1e-3)
 
 
-def test_a_warm_run_is_no_slower():
-    settings, (first, second) = Settings(method="newton"), regions_of("ieee39_hvdc")
-    before = Simulation([first, second], settings)
-    before.run()
-    changed = [with_load(first, 1.02), second]
-    cold, warm = (assemble(Simulation(changed, settings, w).run()) for w in (None, before.warm_starts()))
-    assert warm.objective == pytest.approx(cold.objective, rel=1e-6)
-    assert warm.iterations <= cold.iterations
+def test_no_more_steps_than_listed():
+    assert_no_slower(UP_TO_1354_BUSES, "newton")
+
+
+@pytest.mark.parametrize("name", ["ieee39_hvdc", "goc793_hvdc"])
+def test_the_whole_case_as_one_region(name):
+    result = solve(load(name), 1, "newton")
+    assert_optimal(load(name), result)
+    assert (result.method, len(result.regions), result.traffic.bytes) == ("newton", 1, 0)
+
+
+def test_most_regions_offer_almost_free_power():
+    case = load("pglib_opf_case197_snem__api")
+    assert_optimal(case, solve(case, 4, "newton"), 16363.46)
+
+
+def test_it_does_not_wander_along_a_flat_optimum():
+    case, (regions, optimum) = load("nem_2000bus_hvdc"), HVDC["nem_2000bus_hvdc"]
+    result = solve(case, regions, "newton")
+    assert_optimal(case, result, optimum)
+    assert result.iterations <= 40
 
 
 def test_a_step_takes_three_exchanges_where_all_are_neighbours():

@@ -17,6 +17,8 @@ from tieline._run.api import Progress, Result, run
 
 # With no time limit given, a run may take this many times the central solve, and at least this long.
 _TIMES_CENTRAL, _LEAST_SECONDS = 30, 30.0
+# With no limit given at all. The paper's baselines would go on for thousands of iterations after a stall.
+_MOST_ITERATIONS = 1000
 
 
 class Sweep(NamedTuple):
@@ -103,7 +105,7 @@ class Comparison:
         limit = float(round(max(_LEAST_SECONDS, _TIMES_CENTRAL * reference.seconds.critical_path)))
         self.outcomes = []
         for trial in self.trials:
-            settings = trial.settings.model_copy(update={"time_limit": trial.settings.time_limit or limit})
+            settings = _limited(trial.settings, limit)
             result = reference if trial is central else self._solve(trial, settings, watch(trial))
             self.outcomes.append(Outcome(trial, result, self._figures(trial, result, reference)))
         return self.outcomes
@@ -182,3 +184,11 @@ def _diverged(result: Result) -> bool:
     if result.status in ("converged", "infeasible") or len(residuals) <= 10:
         return False
     return min(residuals[-10:]) > max(residuals[0], 10 * min(residuals))
+
+
+def _limited(settings: Settings, seconds: float) -> Settings:
+    if settings.time_limit:
+        return settings
+    return settings.model_copy(
+        update={"time_limit": seconds, "max_iterations": settings.max_iterations or _MOST_ITERATIONS}
+    )

@@ -21,7 +21,7 @@ from tieline._rounds.talk import Fields, Talk
 from tieline._solvers.interior import Interior, Iterate
 from tieline._wire.progress import Iteration
 
-_PRICE_SPAN = 64
+_PRICE_SPAN = 512
 
 
 @dataclass(kw_only=True)

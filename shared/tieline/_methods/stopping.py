@@ -32,12 +32,17 @@ class Residuals(NamedTuple):
         primal, dual, worth, tie_mva, price = totals["residuals"].tolist()
         return cls(math.sqrt(primal), math.sqrt(dual), abs(worth), tie_mva, price, least_cost(totals, scale))
 
+    @property
+    def weighed_dual(self) -> float:
+        """In the units of Γ, by their tolerances."""
+        return self.dual / (_DUAL * min(1.0, self.cost)) * DEFAULT_TOL
+
     def excess(self, tol: float) -> float:
         """The largest ratio of a residual to its tolerance. At 1 or less the run has converged."""
         return (
             max(
                 self.primal,
-                self.dual / (_DUAL * min(1.0, self.cost)) * DEFAULT_TOL,
+                self.weighed_dual,
                 self.tie_mva / TIE_MVA * DEFAULT_TOL,
                 self.worth / (COST_SHARE * self.cost) * DEFAULT_TOL,
             )

@@ -45,6 +45,11 @@ class Iterate(NamedTuple):
         """Back from the boundary, so that other limits can come to bind."""
         return self._replace(s=np.maximum(self.s, least), z=np.maximum(self.z, least))
 
+    def recentred(self, room: float, barrier: float) -> "Iterate":
+        """With room at every limit, and no s·z below `barrier`. Idle limits stay nearly weightless."""
+        s = np.maximum(self.s, room)
+        return self._replace(s=s, z=np.maximum(self.z, barrier / s))
+
     def dual_size(self) -> float:
         """What stationarity is measured against: rounding grows with the multipliers."""
         return max(1.0, float(np.abs(self.y).max()) / 10)

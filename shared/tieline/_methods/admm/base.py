@@ -22,7 +22,7 @@ from tieline._wire.progress import Iteration
 
 MOST_FAILURES = 3
 # At 1e-9, limits that barely bind blur the boundary values by more than the tolerance.
-_LAST_BARRIER, _FIRST_BARRIER = 1e-11, 1e-4
+_LAST_BARRIER, _FIRST_BARRIER, _WARM_BARRIER = 1e-11, 1e-4, 1e-6
 
 
 class Share(NamedTuple):
@@ -154,9 +154,16 @@ class Admm(Method[A]):
         """Far from agreement, a rough and smoothed local answer serves as well as an exact one."""
         state = self.state
         state.accuracy = min(max(1e-9, 1e-5 * residual), 1e-5)
+        # A warm run starts exact, in case nothing has changed. Its first residual shows how much has.
+        if state.iteration == 2 and self.graph.protocol > 1:
+            self.smooth(residual, _WARM_BARRIER)
         # In few, large steps: each one changes the map that the acceleration has learnt.
         if (barrier := self.smoothing * residual * residual) < state.barrier / 10:
             state.barrier = max(barrier, _LAST_BARRIER)
+
+    def smooth(self, residual: float, most: float = _FIRST_BARRIER) -> None:
+        """Raises the barrier again, if the residual is larger than it was set for."""
+        self.state.barrier = max(self.state.barrier, min(self.smoothing * residual * residual, most))
 
     def observe(self, residuals: stopping.Residuals) -> None:
         """Takes in totals that have not ended the run."""

@@ -22,6 +22,8 @@ _BALANCE_EVERY = 5
 # Against its starting value. A low penalty loses convexity; a high one is how infeasibility shows.
 _LOWEST, _HIGHEST = 0.1, 1e7
 _CLAMPING = 10.0
+# After this many iterations without progress, all penalties move by this factor.
+_PATIENCE, _SHAKE = 40, 3.0
 
 
 @dataclass(kw_only=True)
@@ -30,6 +32,9 @@ class TieState(AdmmState):
     penalty: Floats
     shares: Floats  # of the squared residual, since the penalties were last balanced
     settled: bool = False  # but for the flow error on stiff ties
+    shake: float = 1.0  # a factor for all penalties, at their next balancing
+    shaken_at: int = 0
+    shaken: float = 1.0  # the product of those factors, by which the least penalty has moved too
 
 
 T = TypeVar("T", bound=TieState)
@@ -53,7 +58,19 @@ class TieAdmm(Admm[T]):
         return Coordinates(self.region, self.links, self.boundary, self.program, self.graph.protocol)
 
     def observe(self, residuals: Residuals) -> None:
-        self.state.settled = residuals._replace(tie_mva=0.0).excess(self.limits.tol) <= 1
+        state, watch = self.state, self.state.watch
+        state.settled = residuals._replace(tie_mva=0.0).excess(self.limits.tol) <= 1
+        if self.graph.protocol > 1 and state.iteration - max(watch.best_at, state.shaken_at) >= _PATIENCE:
+            self._shake(residuals)
+
+    def _shake(self, residuals: Residuals) -> None:
+        """Regions that keep disagreeing are not convex there, and only stiffer penalties hide that.
+
+        Regions that agree, and drift together along a flat cost, get there sooner with softer ones.
+        """
+        self.state.shaken_at = self.state.iteration
+        self.state.shake = _SHAKE if residuals.primal > residuals.weighed_dual else 1 / _SHAKE
+        self.smooth(residuals.primal + residuals.dual)
 
     def priced_start(self) -> Floats:
         return np.concatenate([self._coordinates.flat, self._coordinates.export])
@@ -89,7 +106,12 @@ class TieAdmm(Admm[T]):
         factor = np.sqrt(np.sqrt(np.clip(primal / dual, 1e-2, 1e2))).clip(min=least_factor)
         if state.settled:  # across a coupler, the voltages must agree to more digits than the prices need
             factor[self._coordinates.at_coupler] = _CLAMPING
-        least = np.minimum(lowest * start, state.penalty)
+        state.penalty, state.shaken, state.shake = (
+            state.penalty * state.shake,
+            state.shaken * state.shake,
+            1.0,
+        )
+        least = np.minimum(lowest * state.shaken * start, state.penalty)
         state.penalty = np.clip(state.penalty * factor, least, _HIGHEST * start)
         state.shares = np.zeros_like(state.shares)
 
@@ -113,6 +135,7 @@ class Sadmm(TieAdmm[SadmmState]):
     def warm_start(self) -> None:
         # The past differences still describe the map's slope, but no difference may span the change.
         self.state.anderson = replace(self.state.anderson, last=None, leapt=False)
+        self.state.shake, self.state.shaken_at, self.state.shaken = 1.0, 0, 1.0
 
     def measure(self, x: Floats, z: Floats) -> Share:
         state = self.state

@@ -1,0 +1,73 @@
+"""Iterations of `sadmm` by PowerModelsADA's stop: a mismatch below 0.01, and a cost within 1 %.
+
+    python -m benchmarks.powermodels_ada
+
+Its mismatch is the 2-norm, over all areas, of what each differs by from its neighbours: in the magnitude and
+angle of every boundary voltage, and in P and Q at both ends of every tie.
+"""
+
+import cmath
+import math
+from collections import Counter
+from collections.abc import Iterator
+from unittest.mock import patch
+
+import numpy as np
+
+from support.figures import header, row
+from support.optima import LISTED, regions_of
+from tieline._grid.links import Link
+from tieline._methods.admm.sadmm import Sadmm
+from tieline._methods.settings import Settings
+from tieline._run.memory import run_in_memory
+
+# Its ADMM, tuned for each case: PowerModelsADA.jl v0.1.5, docs/src/comparison.md, polar form.
+PUBLISHED = {
+    "pglib_opf_case14_ieee": 14,
+    "pglib_opf_case24_ieee_rts": 97,
+    "pglib_opf_case30_ieee": 24,
+    "case30pwl": 24,
+    "pglib_opf_case39_epri": 89,
+    "pglib_opf_case73_ieee_rts": 61,
+    "pglib_opf_case179_goc": 66,
+    "pglib_opf_case300_ieee": 66,
+    "pglib_opf_case588_sdet": 871,
+}
+
+
+def shared_variables(link: Link, values: np.ndarray) -> Iterator[float]:
+    named = {variable.key: value for variable, value in zip(link.variables, values, strict=True)}
+    voltage = {bus: complex(named["e", bus], named["f", bus]) for bus in link.buses}
+    for phasor in voltage.values():
+        yield from cmath.polar(phasor)
+    for _, tie in link.ties:
+        ends = (
+            voltage[tie.from_bus] / cmath.rect(tie.tap, math.radians(tie.shift_degree)),
+            voltage[tie.to_bus],
+        )
+        for near, far in (ends, ends[::-1]):
+            power = near * ((near - far) / complex(tie.r, tie.x) + 0.5j * tie.b * near).conjugate()
+            yield from (power.real, power.imag)
+
+
+def iterations(name: str) -> int:
+    squares, costs, measure = Counter(), Counter(), Sadmm.measure
+
+    def watched(method: Sadmm, x: np.ndarray, z: np.ndarray) -> object:
+        state = method.state
+        costs[state.iteration] += method.program.cost.values(state.point.x)[0]
+        for neighbour, link in method.links.items():
+            own, theirs = (list(shared_variables(link, v[method.boundary.slices[neighbour]])) for v in (x, z))
+            squares[state.iteration] += math.dist(own, theirs) ** 2
+        return measure(method, x, z)
+
+    with patch.object(Sadmm, "measure", watched):
+        run_in_memory(regions_of(name), Settings())
+    optimum = float(LISTED[name]["optimum"])
+    return min(k for k in costs if math.sqrt(squares[k]) < 0.01 and abs(costs[k] / optimum - 1) < 0.01)
+
+
+if __name__ == "__main__":
+    header("case", "`sadmm`", "PowerModelsADA")
+    for case, theirs in PUBLISHED.items():
+        row(case, iterations(case), theirs)
