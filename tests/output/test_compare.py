@@ -81,6 +81,12 @@ def test_limits_bind_every_run_but_the_reference(hybrid, scripted):
     assert all(run.max_iterations == 3 and run.time_limit >= 30 for run in others)
 
 
+@pytest.mark.parametrize(("given", "most"), [({}, 1000), ({"time_limit": 600}, None)])
+def test_with_no_limit_given_a_run_ends_at_1000_iterations(hybrid, scripted, given, most):
+    Comparison(hybrid.case, settings=given).run()
+    assert {run.max_iterations for run in scripted[1][1:]} == {most}
+
+
 def test_partitions(hybrid):
     comparison = Comparison(hybrid.case, ["areas", 1, "zones"], ["sadmm", "central"])
     labels = [trial.label for trial in comparison.trials]

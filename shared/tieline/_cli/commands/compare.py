@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from tieline._cli.options import CaseArgument, CostsOption, MaxIterationsOption, SetOption, named_values
+from tieline._cli.options import CaseArgument, CostsOption, SetOption, named_values
 from tieline._core.errors import InputError
 
 
@@ -26,7 +26,10 @@ def compare(
         list[str] | None, typer.Option(metavar="NAME=A,B,...", help="Run each value of one setting.")
     ] = None,
     tol: Annotated[float | None, typer.Option(metavar="T", help="Tolerance on the residual Γ.")] = None,
-    max_iterations: MaxIterationsOption = None,
+    max_iterations: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="For each run. By default 1,000, unless --time-limit is given."),
+    ] = None,
     time_limit: Annotated[
         float | None,
         typer.Option(metavar="S", help="Seconds for each run. By default 30 times central's, at least 30."),
