@@ -166,7 +166,7 @@ class Kkt:
         reduced = self._refined(self._t.transposed @ (right - self._times(offset)))
         return np.asarray(offset + self._t.matrix @ reduced)
 
-    def inverse_block(self, variables: Indices) -> Floats:
+    def inverse_block(self, variables: Indices, *, refined: bool = False) -> Floats:
         """The rows and columns of K⁻¹ for these variables, none of them a flow."""
         picks = self._t.matrix[variables]
         if not len(variables):
@@ -176,7 +176,7 @@ class Kkt:
         block = self._reach.inverse_form(self._factors, picks)
         probe = np.cos(np.arange(len(variables)))
         exact = picks @ self._refined(probe @ picks)
-        if np.abs(block @ probe - exact).max() > _TRUSTED * np.abs(exact).max():
+        if refined or np.abs(block @ probe - exact).max() > _TRUSTED * np.abs(exact).max():
             rights = picks.toarray()
             solutions = np.array([self._ldl.solve(right) for right in rights]).T
             block = picks @ solutions + solutions.T @ (rights.T - self._reduced_times(solutions))
