@@ -92,8 +92,9 @@ def cases(args: argparse.Namespace) -> list[Figures]:
     shown = []
     for name, regions in CASES.items():
         if re.search(args.only, name):
-            trials = [(regions, method) for method in METHODS]
-            trials += [(1, "PYPOWER")] * ("hvdc" not in name and len(tieline.load_case(name).bus) < 3000)
+            small = len(tieline.load_case(name).bus) < 3000
+            trials = [(regions, method) for method in (METHODS if small else ["newton"])]
+            trials += [(1, "PYPOWER")] * (small and "hvdc" not in name)
             for runs in paired(name, trials, args.pairs):
                 first = runs[0]
                 memory = (

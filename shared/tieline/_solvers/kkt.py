@@ -26,6 +26,7 @@ _FLOOR = 1e-10
 _PLANS_KEPT = 2
 # Without pivoting the factors can lose digits. Beyond this relative error, a block of the inverse is refined.
 _TRUSTED = 1e-6
+_WORTH_REFINING = 10.0
 
 
 class Kkt:
@@ -176,10 +177,14 @@ class Kkt:
         block = self._reach.inverse_form(self._factors, picks)
         probe = np.cos(np.arange(len(variables)))
         exact = picks @ self._refined(probe @ picks)
-        if refined or np.abs(block @ probe - exact).max() > _TRUSTED * np.abs(exact).max():
+        error = np.abs(block @ probe - exact).max()
+        if refined or error > _TRUSTED * np.abs(exact).max():
             rights = picks.toarray()
             solutions = np.array([self._ldl.solve(right) for right in rights]).T
-            block = picks @ solutions + solutions.T @ (rights.T - self._reduced_times(solutions))
+            other = picks @ solutions + solutions.T @ (rights.T - self._reduced_times(solutions))
+            # Where the error is the matrix's own rounding, refinement only adds noise.
+            if refined or np.abs(other @ probe - exact).max() < error / _WORTH_REFINING:
+                block = other
         return np.asarray((block + block.T) / 2)
 
     def _times(self, vector: Floats) -> Floats:
