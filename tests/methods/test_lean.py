@@ -46,6 +46,12 @@ def test_the_verified_optimum_in_one_exchange_an_iteration(name):
     assert result.exchanges <= 1.25 * result.iterations
 
 
+def test_slow_progress_on_a_wide_grid_is_left_alone():
+    name = "pglib_opf_case2869_pegase"
+    assert_optimal(load(name), solved(name, LEAN.name))
+    assert solved(name, LEAN.name).iterations <= 1.5 * int(LISTED[name][LEAN.name])
+
+
 def test_no_more_iterations_than_listed():
     assert_no_slower(SOME, LEAN.name)
 

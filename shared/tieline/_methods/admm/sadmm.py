@@ -60,8 +60,13 @@ class TieAdmm(Admm[T]):
     def observe(self, residuals: Residuals) -> None:
         state, watch = self.state, self.state.watch
         state.settled = residuals._replace(tie_mva=0.0).excess(self.limits.tol) <= 1
-        if self.graph.protocol > 1 and state.iteration - max(watch.best_at, state.shaken_at) >= _PATIENCE:
+        patience = self.patience(residuals)
+        if self.graph.protocol > 1 and state.iteration - max(watch.best_at, state.shaken_at) >= patience:
             self._shake(residuals)
+
+    def patience(self, residuals: Residuals) -> int:
+        """The iterations without progress that lead to a shake."""
+        return _PATIENCE
 
     def _shake(self, residuals: Residuals) -> None:
         """Regions that keep disagreeing are not convex there, and only stiffer penalties hide that.
