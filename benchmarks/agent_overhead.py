@@ -32,9 +32,9 @@ PAIRS = 5
 # The product has no switch for this: the baseline's agents are patched as they start.
 UNSIGNED = """
 from tieline_agent import __main__ as agent
-from tieline_agent import sender as sender
+from tieline_agent import post
 from tieline_agent.routes import neighbour as route
-sender.sign = lambda key, sender, *_: {"signature": sender, "content-digest": ""}
+post.sign = lambda key, sender, *_: {"signature": sender, "content-digest": ""}
 route.signer_of = lambda keys, path, headers, now: headers["signature"]
 route.content_digest = lambda body: ""
 agent.main()
