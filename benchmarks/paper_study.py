@@ -1,103 +1,154 @@
-"""Reruns the study of Liang, Lin and Liu (2018) on the three stand-in cases, with the paper's costs.
+"""The study of Liang, Lin and Liu (2018) on the three stand-in cases, with the paper's costs.
 
-    python benchmarks/paper_study.py [CASE ...] [--effort N] [--every-value] [--resume]
+    python -m benchmarks.paper_study [CASE ...] [--out benchmarks/out]
 
-Each row is saved to benchmarks/out/paper_study.jsonl as its run ends, and --resume goes on from there.
---effort multiplies every cap. On the two larger cases a sweep takes the paper's lowest, best and highest ε,
-unless --every-value is given. docs/paper.md reads the results.
+Each run is added to paper_study.jsonl as it ends, and one that is there is not made again: stop it at any
+time, and start it again to go on. Delete that file after a change of the code. It prints the tables of
+docs/paper.md, and draws its two figures.
 """
 
 import argparse
-import json
-from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from support.paper_study import HEADER, Run, line, measure, with_paper_costs
-from tieline import load_case, solve
+from benchmarks.paper_plots import plot_dispatch, plot_residuals
+from support.figures import header, row
+from support.optima import load, regions_of
+from support.paper_study import RIGHT_COST, Outcome, Run, Study, best_of
+from tieline._grid.links import links_of
 
-ROWS = Path(__file__).parent / "out" / "paper_study.jsonl"
-
-
-class Caps(NamedTuple):
-    adaptive: int
-    fixed: int
-    baselines: int
-    sweeps: int
+BASELINES = ("pj-admm", "gs-admm", "j-admm")
 
 
 class Plan(NamedTuple):
-    """The paper's sweeps, each with its best value in the middle, and our grid of β."""
+    """The paper's sweeps, each with its best value in the middle; and where our grids of β begin."""
 
     eps_ac: range
     eps_dc: range
-    betas: tuple[int, ...]
-    caps: Caps
+    beta: int
+    ratio: int
+    cap: int
+    longer: dict[str, int] = {}  # the caps of methods to which the paper gave more
 
 
-SMALLEST = "kundur11_hvdc"
 PLANS = {
-    SMALLEST: Plan(
-        range(3000, 5001, 500), range(3000, 7001, 1000), (500, 1000, 2000), Caps(1500, 1500, 600, 600)
-    ),
-    "ieee39_hvdc": Plan(
-        range(16000, 32001, 4000),
-        range(3000, 7001, 1000),
-        (2000, 4000, 8000, 16000),
-        Caps(1000, 1000, 300, 800),
-    ),
+    "kundur11_hvdc": Plan(range(3000, 5001, 500), range(3000, 7001, 1000), 500, 2, 1500),
+    "ieee39_hvdc": Plan(range(16000, 32001, 4000), range(3000, 7001, 1000), 8000, 2, 1500),
     "goc793_hvdc": Plan(
-        range(350000, 550001, 50000), range(50000, 90001, 10000), (4000, 16000, 64000), Caps(650, 50, 50, 50)
+        range(350000, 550001, 50000),
+        range(50000, 90001, 10000),
+        64000,
+        4,
+        800,
+        {"gs-admm": 6056, "j-admm": 7413},
     ),
 }
 
 
-def runs(name: str, every_value: bool) -> Iterator[Run]:
-    eps_ac, eps_dc, betas, caps = PLANS[name]
-    best = {"eps_ac": eps_ac[2], "eps_dc": eps_dc[2]}
-    yield Run("sadmm-paper", best, caps.adaptive)
-    yield Run("sadmm-fixed", best, caps.fixed)
-    for method in ("gs-admm", "j-admm", "pj-admm"):
-        yield from (Run(method, {"beta": beta}, caps.baselines) for beta in betas)
-    for setting, values in (("eps_ac", eps_ac), ("eps_dc", eps_dc)):
-        for k in (0, 1, 3, 4) if every_value or name == SMALLEST else (0, 4):
-            yield Run("sadmm-paper", best | {setting: values[k]}, caps.sweeps)
-    if name == SMALLEST:
-        # As printed. A diverging iteration costs ten of the others, so these stay on the smallest case.
-        yield Run("sadmm-paper", best | {"printed_update": True}, 600)
-        yield Run("gs-admm", {"beta": 10}, 150)
-        yield from (Run("j-admm", {"beta": beta, "relaxation": 1}, 30) for beta in (10, 100, 1000))
-    yield Run("sadmm", {}, caps.adaptive)
+class Findings(NamedTuple):
+    methods: dict[str, Outcome]
+    grids: dict[str, list[Outcome]]
+    sweeps: dict[str, list[Outcome]]
+    further: dict[str, Outcome]
+
+
+def findings(study: Study, case: str) -> Findings:
+    plan = PLANS[case]
+    best = {"eps_ac": plan.eps_ac[2], "eps_dc": plan.eps_dc[2]}
+
+    def run(method: str, options: dict, cap: int = plan.cap, **stop: float) -> Outcome:
+        return study.outcome(Run(case, method, options, cap, **stop))
+
+    methods = {method: run(method, best) for method in ("sadmm-paper", "sadmm-fixed")}
+    sweeps = {name: [run("sadmm-paper", best | {name: v}) for v in getattr(plan, name)] for name in best}
+    grids, beta = {}, plan.beta
+    for method in BASELINES:
+        grids[method] = study.tuned(case, method, plan.longer.get(method, plan.cap), beta, plan.ratio)
+        methods[method] = best_of(grids[method])
+        beta = methods[method].run.options["beta"]
+    methods |= {method: run(method, {}) for method in ("app", "atc", "sadmm")}
+    further = {"`sadmm-paper` as printed": run("sadmm-paper", best | {"printed_update": True})}
+    if not plan.longer:
+        further["`sadmm-paper` to Tieline's stop"] = run("sadmm-paper", best, 10 * plan.cap, stop=0.0)
+        full = {"beta": beta, "relaxation": 1}
+        further["`j-admm` with the full step"] = run("j-admm", full, 100)
+    return Findings(methods, grids, sweeps, further)
+
+
+def cell(outcome: Outcome) -> str:
+    """The iterations; with the error in the cost where that is not right, and Γ where it did not stop."""
+    count = str(outcome.iterations)
+    if outcome.row["status"] in ("failed", "infeasible"):
+        count = f"{outcome.row['status']} at {count}"
+    elif not outcome.stopped:
+        count = f">{count}"
+    remarks = [] if outcome.stopped else [f"Γ {outcome.residual:.1e}"]
+    remarks += [f"{100 * outcome.gap:+.2g} %"] * (abs(outcome.gap) > RIGHT_COST)
+    return f"{count} ({', '.join(remarks)})" if remarks else count
+
+
+def report(found: dict[str, Findings]) -> None:
+    cases, first = [f"`{case}`" for case in found], next(iter(found.values()))
+    header("method", *cases)
+    for method in first.methods:
+        row(f"`{method}`", *(cell(one.methods[method]) for one in found.values()))
+    header("case", "method", "β: iterations")
+    for case, one in zip(cases, found.values(), strict=True):
+        for method, grid in one.grids.items():
+            marks = ["**" * (outcome is one.methods[method]) for outcome in grid]
+            cells = (
+                f"{m}{o.run.options['beta']:,.0f}: {cell(o)}{m}" for m, o in zip(marks, grid, strict=True)
+            )
+            row(case, f"`{method}`", "; ".join(cells))
+    header("case", "swept", *[""] * 5)
+    for case, one in zip(cases, found.values(), strict=True):
+        for name, sweep in one.sweeps.items():
+            values = [outcome.run.options[name] for outcome in sweep]
+            row(case, f"`{name}` {values[0]:,} to {values[-1]:,}", *map(cell, sweep))
+    header("case", "run", "iterations", "cost error", "worst unit", "verified")
+    for case, one in zip(cases, found.values(), strict=True):
+        for label, o in {"`sadmm-paper`": one.methods["sadmm-paper"], **one.further}.items():
+            row(case, label, cell(o), f"{o.gap:.1e}", f"{100 * o.unit_error:.2g} %", o.row["verified"])
+    values_sent(found)
+
+
+def values_sent(found: dict[str, Findings]) -> None:
+    """The paper counts a complex voltage as one value, and leaves out the stop rule."""
+    header(
+        "case", "AC + DC nodes", "SADMM", "baselines", "central, once", "`sadmm-paper`, measured", "`j-admm`"
+    )
+    for name, one in found.items():
+        case = load(name)
+        links = [
+            link for region in regions_of(name) for n, link in links_of(region).items() if region.name < n
+        ]
+        ac, dc = sum(len(link.buses) for link in links), 2 * sum(len(link.direct) for link in links)
+        central = 2 * (len(case.bus) + int(case.regions().generators.sum())) + 4 * dc
+        measured = (one.methods[method] for method in ("sadmm-paper", "j-admm"))
+        counts = (
+            2 * (ac + dc),
+            3 * (ac + dc),
+            central,
+            *(round(o.row["values"] / o.iterations) for o in measured),
+        )
+        row(f"`{name}`", f"{ac} + {dc}", *counts)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(PLANS))
-    parser.add_argument("--effort", type=float, default=1.0)
-    parser.add_argument("--every-value", action="store_true")
-    parser.add_argument("--resume", action="store_true")
+    parser.add_argument("--out", type=Path, default=Path("benchmarks/out"))
     arguments = parser.parse_args()
-    if set(arguments.cases) - PLANS.keys() or not 0 < arguments.effort < 1e6:
-        parser.error(f"the cases are {', '.join(PLANS)}, and --effort is a positive number")
-    ROWS.parent.mkdir(exist_ok=True)
-    saved = ROWS.read_text().splitlines() if arguments.resume and ROWS.exists() else []
-    rows, wrong = {json.dumps(row["run"]): row for row in map(json.loads, saved)}, False
-    with ROWS.open("a" if arguments.resume else "w") as file:
-        for name in arguments.cases or PLANS:
-            case = with_paper_costs(load_case(name))
-            central = min(
-                (solve(case, method="central") for _ in range(2)), key=lambda r: r.seconds.critical_path
-            )
-            print(f"\n{name}: central {central.status} at {central.objective:.4f}\n{HEADER}", flush=True)
-            for planned in runs(name, arguments.every_value):
-                run = planned._replace(cap=max(1, round(planned.cap * arguments.effort)))
-                row = rows.get(json.dumps([name, *run]))
-                if row is None:
-                    row = {"format_version": 1, "run": [name, *run]} | measure(case, central, run)
-                    print(json.dumps(row), file=file, flush=True)
-                print(line(run, row), flush=True)
-                wrong |= bool(row["faults"])
-    return int(wrong)
+    if set(arguments.cases) - PLANS.keys():
+        parser.error(f"the cases are {', '.join(PLANS)}")
+    study = Study(arguments.out / "paper_study.jsonl")
+    found = {case: findings(study, case) for case in arguments.cases or PLANS}
+    report(found)
+    plot_residuals({case: one.methods for case, one in found.items()}, arguments.out / "paper-residuals.png")
+    dispatches = {case: one.methods["sadmm-paper"] for case, one in found.items()}
+    plot_dispatch(dispatches, arguments.out / "paper-dispatch.png")
+    rows = [outcome.row for one in found.values() for outcome in one.further.values()]
+    return int(any(row["status"] == "converged" and not row["verified"] for row in rows))
 
 
 if __name__ == "__main__":

@@ -1,75 +1,127 @@
-"""One run of the paper's study, measured and put in a line."""
+"""The runs of the paper's study: each is measured once, and kept in a file."""
 
-import dataclasses
+import json
+import math
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tieline import Case, Result, solve
-from tieline._verify.physics import faults
+import tieline
 
-LOOSE = 1e-4
-
-# The cost at the loose stop takes a second run, so it is measured only where that is short.
-SHORT = 200
-
-SECONDS_PER_ITERATION = 0.5
+PAPER_STOP = 1e-4
+# Any large enough penalty makes Γ small at once. So a stop counts only if the cost is this close.
+RIGHT_COST = 1e-3
+FORMAT_VERSION = 2
 
 Row = dict[str, Any]
 
 
 class Run(NamedTuple):
+    case: str
     method: str
     options: dict[str, Any]
     cap: int
+    stop: float = PAPER_STOP  # with 0, the run goes on to Tieline's own stop
 
 
-def with_paper_costs(case: Case) -> Case:
+def with_paper_costs(case: tieline.Case) -> tieline.Case:
     """3P² + 0.01P + 40 for every unit, with P per unit."""
     row = [2, 0, 0, 3, 3 / case.base_mva**2, 0.01 / case.base_mva, 40]
-    return dataclasses.replace(case, gencost=np.tile(row, (len(case.gen), 1)))
+    return case.replace(gencost=np.tile(row, (len(case.gen), 1)))
 
 
-def measure(case: Case, central: Result, run: Run) -> Row:
-    def attempt(cap: int) -> Result:
-        unscaled = {} if run.method == "sadmm" else {"scale_costs": False}
-        limit = 30 + SECONDS_PER_ITERATION * cap
-        return solve(case, method=run.method, max_iterations=cap, time_limit=limit, **run.options, **unscaled)
-
-    result = attempt(run.cap)
-    residuals = [row.residual for row in result.history]
-    loose = next((k for k, residual in enumerate(residuals, 1) if residual < LOOSE), None)
-    outputs = [(a.p_mw, b.p_mw) for a, b in zip(result.generators, central.generators, strict=True)]
+def measure(run: Run) -> Row:
+    case = with_paper_costs(tieline.load_case(run.case))
+    unscaled = {"scale_costs": False} if run.method.endswith(("-admm", "-paper", "-fixed")) else {}
+    result = tieline.solve(
+        case,
+        method=run.method,
+        max_iterations=10 * run.cap,  # so that no run is given up as stalled before its cap
+        on_iteration=lambda entry: (
+            run.method != "central" and (entry.residual < run.stop or entry.iteration >= run.cap)
+        ),
+        **run.options,
+        **unscaled,
+    )
     return {
-        "status": "capped" if result.status in ("iteration_limit", "time_limit") else result.status,
+        "status": result.status,
         "message": result.message,
-        "iterations": result.iterations,
-        "gap": result.objective / central.objective - 1,
-        "loose": loose,
-        "loose_gap": attempt(loose).objective / central.objective - 1 if loose and loose <= SHORT else None,
-        "unit_error": max(abs(ours - best) / max(abs(best), 1.0) for ours, best in outputs),
-        "path_over_central": result.seconds.critical_path / central.seconds.critical_path,
-        "values_per_iteration": result.traffic.values / max(result.iterations, 1),
-        "faults": faults(case, result.model_dump()) if result.converged else None,
-        "residuals": residuals,
+        "objective": result.objective,
+        "verified": tieline.verify(case, result).ok,
+        "values": result.traffic.values,
+        "residuals": [entry.residual for entry in result.history],
+        "units": [unit.p_mw for unit in result.generators],
+        "converters": result.tables()["lcc"][["u_kv", "i_ka", "tap", "angle_degree"]].to_dict("list"),
     }
 
 
-HEADER = (
-    f"{'run':<62}{'Γ<1e-4':>7}{'gap':>9} {'status':>10}{'at':>6}{'Γ':>9}{'gap':>9}{'unit':>9}"
-    f"{'×central':>9}{'values':>7}{'Γ at 50':>9}"
-)
+class Outcome(NamedTuple):
+    run: Run
+    row: Row
+    central: Row
+
+    @property
+    def iterations(self) -> int:
+        return len(self.row["residuals"])
+
+    @property
+    def residual(self) -> float:
+        return self.row["residuals"][-1] if self.iterations else math.inf
+
+    @property
+    def stopped(self) -> bool:
+        return self.residual < PAPER_STOP
+
+    @property
+    def gap(self) -> float:
+        return self.row["objective"] / self.central["objective"] - 1
+
+    @property
+    def unit_error(self) -> float:
+        pairs = zip(self.row["units"], self.central["units"], strict=True)
+        return max(abs(ours - best) / max(abs(best), 1.0) for ours, best in pairs)
+
+    @property
+    def rank(self) -> tuple[float, int]:
+        """The lower the better: how far it ended from a stop at the right cost, then its iterations."""
+        return max(1.0, self.residual / PAPER_STOP, abs(self.gap) / RIGHT_COST), self.iterations
 
 
-def line(run: Run, row: Row) -> str:
-    def figure(value: float | None) -> str:
-        return f"{'-':>9}" if value is None else f"{value:9.1e}"
+class Study:
+    def __init__(self, path: Path) -> None:
+        """A line that a kill has cut short is left out."""
+        self._path, lines = path, path.read_text().splitlines() if path.exists() else []
+        self._rows = {}
+        for line in lines:
+            try:
+                row = json.loads(line)
+            except ValueError:
+                continue
+            if row["format_version"] == FORMAT_VERSION:
+                self._rows[json.dumps(row["run"])] = row
 
-    label = " ".join([run.method, *(f"{name}={value}" for name, value in run.options.items())])
-    residuals = dict(enumerate(row["residuals"], 1))
-    return (
-        f"{label:<62}{row['loose'] or '-':>7}{figure(row['loose_gap'])} "
-        f"{'WRONG' if row['faults'] else row['status']:>10}{row['iterations']:>6}"
-        f"{figure(residuals.get(len(residuals)))}{figure(row['gap'])}{figure(row['unit_error'])}"
-        f"{row['path_over_central']:9.1f}{row['values_per_iteration']:7.0f}{figure(residuals.get(50))}"
-    )
+    def outcome(self, run: Run) -> Outcome:
+        return Outcome(run, self._row(run), self._row(Run(run.case, "central", {}, 100)))
+
+    def tuned(self, case: str, method: str, cap: int, beta: float, ratio: float) -> list[Outcome]:
+        """A grid around `beta`, widened until its best value is inside."""
+        steps = [-1, 0, 1]
+        while True:
+            grid = [self.outcome(Run(case, method, {"beta": float(beta * ratio**k)}, cap)) for k in steps]
+            best = best_of(grid)
+            if best is not grid[0] and best is not grid[-1]:
+                return grid
+            steps = [steps[0] - 1, *steps] if best is grid[0] else [*steps, steps[-1] + 1]
+
+    def _row(self, run: Run) -> Row:
+        if (key := json.dumps(run)) not in self._rows:
+            self._rows[key] = {"format_version": FORMAT_VERSION, "run": run} | measure(run)
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            with self._path.open("a") as file:
+                file.write(f"\n{json.dumps(self._rows[key])}\n")
+        return self._rows[key]
+
+
+def best_of(grid: list[Outcome]) -> Outcome:
+    return min(grid, key=lambda outcome: outcome.rank)

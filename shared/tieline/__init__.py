@@ -7,27 +7,48 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from tieline._api.case import Case, load_case
+    from tieline._api.compare import compare
+    from tieline._api.plots import plot_convergence, plot_prices
+    from tieline._api.verify import Verification, verify
     from tieline._core.errors import InputError
-    from tieline._formats.load import load_case
-    from tieline._formats.matpower.case import Case
+    from tieline._methods.linked.interface import Link, Method
     from tieline._run.api import Result, solve
 
-__all__ = ["Case", "InputError", "Result", "load_case", "solve"]
+__all__ = [
+    "Case",
+    "InputError",
+    "Link",
+    "Method",
+    "Result",
+    "Verification",
+    "compare",
+    "load_case",
+    "plot_convergence",
+    "plot_prices",
+    "solve",
+    "verify",
+]
 
 _HOMES = {
-    "Case": "_formats.matpower.case",
-    "InputError": "_core.errors",
-    "Result": "_run.api",
-    "load_case": "_formats.load",
-    "solve": "_run.api",
+    "_api.case": ("Case", "load_case"),
+    "_api.compare": ("compare",),
+    "_api.plots": ("plot_convergence", "plot_prices"),
+    "_api.verify": ("Verification", "verify"),
+    "_core.errors": ("InputError",),
+    "_methods.linked.interface": ("Link", "Method"),
+    "_run.api": ("Result", "solve"),
 }
 
 
-def __getattr__(name: str) -> object:
-    # Loaded on first use, so that the commands and the services start without the solver.
-    if name not in _HOMES:
+if not TYPE_CHECKING:  # or a type checker would accept any name
+
+    def __getattr__(name: str) -> object:
+        # Loaded on first use, so that the commands and the services start without the solver.
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"tieline.{home}"), name)
         raise AttributeError(f"module 'tieline' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"tieline.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

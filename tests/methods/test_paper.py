@@ -208,15 +208,17 @@ def test_adaptive_weights_save_next_to_nothing():
     assert adaptive == pytest.approx(fixed, rel=0.1)
 
 
-def test_the_study_uses_the_papers_costs_and_reports_a_capped_run():
-    case = paper_study.with_paper_costs(load(KUNDUR))
-    central = solve(case, method="central")
-    outputs = np.array([unit.p_mw for unit in central.generators]) / 100
-    assert central.objective == pytest.approx(sum(3 * outputs**2 + 0.01 * outputs + 40))
-    run = paper_study.Run("sadmm-fixed", {}, 3)
-    row = paper_study.measure(case, central, run)
-    assert row["loose"] is None
-    assert "capped 3" in " ".join(paper_study.line(run, row).split())
+def test_the_study_has_the_papers_costs_widens_its_grids_and_resumes(tmp_path, monkeypatch):
+    path = tmp_path / "study.jsonl"
+    grid = paper_study.Study(path).tuned(KUNDUR, "gs-admm", 120, beta=250, ratio=2)
+    best, outputs = paper_study.best_of(grid), np.array(grid[0].central["units"]) / 100
+    assert best.central["objective"] == pytest.approx(sum(3 * outputs**2 + 0.01 * outputs + 40))
+    assert len(grid) > 3
+    assert best in grid[1:-1]
+    assert best.row["residuals"][-2] >= 1e-4 > best.residual
+    path.write_text(path.read_text() + '{"cut short": {}')
+    monkeypatch.delattr(paper_study, "measure")
+    assert paper_study.Study(path).tuned(KUNDUR, "gs-admm", 120, beta=250, ratio=2) == grid
 
 
 # Settings

@@ -49,3 +49,30 @@ def test_a_price_is_the_slope_of_the_cost(tmp_path, method, statements, table, r
         costs.append(solve(case, method="central").objective)
     assert price > 1
     assert price == pytest.approx((costs[0] - costs[1]) / 0.02, rel=0.01)
+
+
+@pytest.mark.parametrize("method", ["sadmm", "newton"])
+@pytest.mark.parametrize(
+    ("name", "table", "column", "value", "limit", "unit"),
+    [
+        ("kundur11_async", "lcc", "Imax", 3, "current", 1),
+        ("kundur11_async", "lcc", "Umax", 0.95, "rectifier voltage", 56),
+        ("kundur11_async", "lcc", "alphaMin", 12, "firing angle", -1),
+        ("kundur11_async", "lcc", "Kmax", 0.95, "rectifier tap|inverter tap", 1),
+        ("three_islands_mtdc", "convdc", "Vmmax", 0.95, "voltage", 1),
+        ("three_islands_mtdc", "convdc", "Pacmax", 30, "active power", 1),
+    ],
+)
+def test_the_limits_table_prices_converters(method, name, table, column, value, limit, unit):
+    def at(value):
+        case = load_case(name)
+        return case.replace(**{table: case.tables()[table].assign(**{column: value})})
+
+    case, step = at(value), value * 1e-3
+    limits = solve(case, method=method).tables(case)["limits"]
+    rows = limits[limits.element.isin(["lcc", "converter"]) & limits.quantity.str.fullmatch(limit)]
+    price = rows[rows.side == ("upper" if unit > 0 else "lower")].shadow_price.sum()
+    below, above = (solve(at(value + sign * step), method="central").objective for sign in (-1, 1))
+    assert price > 0
+    assert price * unit == pytest.approx((below - above) / (2 * step), rel=0.02)
+    assert limits.shadow_price.notna().all()

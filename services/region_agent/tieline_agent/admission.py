@@ -3,7 +3,7 @@
 from pydantic import ValidationError
 
 from tieline._core.wording import problems_of
-from tieline._methods.registry import METHODS
+from tieline._methods.registry import fields_of
 from tieline._wire.body import unpack
 from tieline._wire.fields import payload_fault
 from tieline._wire.message import Message, Over, Refusal
@@ -54,6 +54,6 @@ def check_payload(message: Message, method: str, link_size: int) -> None:
     elif message.round == 0 and message.hello and message.hello.settings.get("method") != method:
         fault = None  # the handshake will name both methods
     else:
-        fault = payload_fault(method, METHODS[method].fields, link_size, message.round, message)
+        fault = payload_fault(method, fields_of(method), link_size, message.round, message)
     if fault:
         raise Refused(422, fault)

@@ -15,7 +15,7 @@ from tieline._grid.dispatch import Dispatch
 from tieline._grid.links import links_of
 from tieline._grid.region import Region
 from tieline._grid.ties import tie_results
-from tieline._methods.registry import METHODS
+from tieline._methods.registry import fields_of
 from tieline._results.part import RegionResult
 from tieline._rounds.step import Brief, Verdict, WarmStart
 from tieline._site.config import AgentConfig
@@ -266,7 +266,7 @@ class Node:
             receiver=receiver,
             message=message,
             earlier=self.sent.get(receiver),
-            faults=due.faults(message, receiver, method, METHODS[method].fields, self._extents.get(receiver)),
+            faults=due.faults(message, receiver, method, fields_of(method), self._extents.get(receiver)),
             protocol=due.protocol,
             headers=head_of(neighbour.url if neighbour else "", self.name, run, body),
         )

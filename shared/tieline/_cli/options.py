@@ -20,7 +20,9 @@ CostsOption = Annotated[
 RegionsOption = Annotated[
     str, typer.Option(metavar="R", help="areas, zones, a number of parts, or a CSV file of bus and region.")
 ]
-MethodOption = Annotated[str, typer.Option(metavar="M", help=f"One of {', '.join(METHODS)}.")]
+MethodOption = Annotated[
+    str, typer.Option(metavar="M", help=f"One of {', '.join(METHODS)}, or one that is installed.")
+]
 TolOption = Annotated[float, typer.Option(metavar="T", help="Tolerance on the residual Γ.")]
 MaxIterationsOption = Annotated[
     int | None, typer.Option(metavar="N", help="By default, the method's own limit.")

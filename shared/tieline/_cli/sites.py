@@ -14,8 +14,8 @@ from tieline._grid.region import Region
 from tieline._grid.ties import named_ties
 from tieline._operator.day import own_result
 from tieline._output.overview import rating_text
-from tieline._output.write import write_result
 from tieline._results.part import RegionResult
+from tieline._run.save import save_result
 from tieline._site.card import CARD_FILE, Card
 from tieline._site.config import AgentConfig
 
@@ -62,7 +62,7 @@ def deliver(folder: Path, part: RegionResult, out: Path | None) -> None:
         print(result.model_dump_json(indent=1))
     else:
         if out:
-            write_result(result, out, case)
+            save_result(result, out, case)
         label = f"{part.region}, run {part.run}" + (f", interval {part.interval}" if part.interval else "")
         print_summary(printable(label), result)
     sys.stdout.flush()

@@ -10,7 +10,7 @@ from tieline._formats.matpower.dc_grid import with_own_dc_buses
 from tieline._formats.matpower.rows import whole
 from tieline._grid.collection import collection_size
 from tieline._grid.cut import cut
-from tieline._methods.registry import METHODS
+from tieline._methods.registry import METHODS, is_method, method_names
 from tieline._methods.settings import Settings, make_settings, takes
 from tieline._partition.assign import Regions, partition
 from tieline._run.api import Progress, Result, run
@@ -158,10 +158,11 @@ def _variants(
     """Each distributed method's settings, once for each value of the sweep if it has that setting."""
     given = {name: value for name, value in given.items() if value is not None}
     swept = [(sweep.name, value) for value in dict.fromkeys(sweep.values)] if sweep else []
+    known = ", ".join(method_names())
     if not methods:
-        raise InputError(f"--methods: name at least one of {', '.join(METHODS)}")
-    if unknown := [method for method in methods if method not in METHODS]:
-        raise InputError(*(f"--methods: {m!r} is no method; there are {', '.join(METHODS)}" for m in unknown))
+        raise InputError(f"--methods: name at least one of {known}")
+    if unknown := [method for method in methods if not is_method(method)]:
+        raise InputError(*(f"--methods: {m!r} is no method; there are {known}" for m in unknown))
     if "method" in (*given, *dict(swept)):
         raise InputError("method: choose the methods with --methods")
     if sweep and sweep.name in given:

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from tieline._core.records import Record, Row
 from tieline._core.rules import Rules
-from tieline._equipment.kind import PRICE, Column, Equipment, Range, sides
+from tieline._equipment.kind import PRICE, Column, Equipment, Range, prices_of, sides
 from tieline._equipment.line import Coordinate, Shared
 from tieline._model.keys import Key, Solution
 
@@ -122,7 +122,7 @@ class Buses(Equipment[Bus, BusResult]):
         return sides("vm", 2 * abs(solution.voltage(bus)) * solution.shadow.get(("voltage", bus), 0.0))
 
     def ranges(self, row: Bus, out: BusResult) -> Iterable[Range]:
-        yield Range(row.bus, "voltage", out.vm_pu, row.vm_min, row.vm_max, "p.u.")
+        yield Range(row.bus, "voltage", out.vm_pu, row.vm_min, row.vm_max, "p.u.", prices_of(out, "vm"))
 
     def records(self, out: BusResult) -> Iterable[dict[str, Any]]:
         yield dict(out, lam_p_per_mwh=out.lam_p, lam_q_per_mvarh=out.lam_q)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from tieline._core.nodes import dc_node
 from tieline._core.records import Record, Row
 from tieline._core.rules import Rules
-from tieline._equipment.kind import PRICE, Column, Equipment, Range, sides
+from tieline._equipment.kind import PRICE, Column, Equipment, Range, prices_of, sides
 from tieline._model.keys import Solution
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ class DcBuses(Equipment[DcBus, DcBusResult]):
         )
 
     def ranges(self, row: DcBus, out: DcBusResult) -> Iterable[Range]:
-        yield Range(dc_node(row.bus), "voltage", out.u_pu, row.u_min, row.u_max, "p.u.")
+        yield Range(dc_node(row.bus), "voltage", out.u_pu, row.u_min, row.u_max, "p.u.", prices_of(out, "u"))
 
     def records(self, out: DcBusResult) -> Iterable[dict[str, Any]]:
         yield dict(out, lam_p_per_mwh=out.lam_p)

@@ -11,7 +11,7 @@ import numpy as np
 from tieline._core.records import Record, Row
 from tieline._core.rules import Rules
 from tieline._equipment.cost import Cost
-from tieline._equipment.kind import Column, Range, sides
+from tieline._equipment.kind import Column, Range, prices_of, sides
 from tieline._equipment.line import FLOW_COLUMNS, Coordinate, Coupling, Flow, Line, Shared
 from tieline._model.keys import Key, Solution
 
@@ -141,14 +141,18 @@ class DcLines(Line[DcLine, DcLineResult]):
         return row.cost.at(out.p_from_mw)
 
     def ranges(self, row: DcLine, out: DcLineResult) -> Iterable[Range]:
-        yield Range(row.from_bus, "active power", out.p_from_mw, row.least_mw, row.p_max, "MW")
+        yield Range(
+            row.from_bus, "active power", out.p_from_mw, row.least_mw, row.p_max, "MW", prices_of(out, "p")
+        )
         for end, bus in zip(("from", "to"), self.buses(row), strict=True):
             low, high, q = (
                 getattr(row, f"q_{end}_min"),
                 getattr(row, f"q_{end}_max"),
                 getattr(out, f"q_{end}_mvar"),
             )
-            yield Range(bus, f"reactive injection, {end} end", -q, low, high, "MVAr")
+            yield Range(
+                bus, f"reactive injection, {end} end", -q, low, high, "MVAr", prices_of(out, f"q_{end}")
+            )
 
     def shared(self, row: DcLine) -> list[Shared]:
         return [Shared(Key("p_dc", row.index), "flow")]

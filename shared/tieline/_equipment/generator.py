@@ -10,7 +10,7 @@ from pydantic import Field
 from tieline._core.records import Record, Row
 from tieline._core.rules import Rules
 from tieline._equipment.cost import Cost
-from tieline._equipment.kind import POWER, Column, Equipment, Range, sides
+from tieline._equipment.kind import POWER, Column, Equipment, Range, prices_of, sides
 from tieline._model.keys import Solution
 
 if TYPE_CHECKING:
@@ -94,10 +94,18 @@ class Generators(Equipment[Generator, GeneratorResult]):
         return row.cost.at(out.p_mw) + row.reactive_cost.at(out.q_mvar)
 
     def ranges(self, row: Generator, out: GeneratorResult) -> Iterable[Range]:
-        yield Range(row.bus, "active power", out.p_mw, row.p_min, row.p_max, "MW")
-        yield Range(row.bus, "reactive power", out.q_mvar, row.q_min, row.q_max, "MVAr")
+        yield Range(row.bus, "active power", out.p_mw, row.p_min, row.p_max, "MW", prices_of(out, "p"))
+        yield Range(row.bus, "reactive power", out.q_mvar, row.q_min, row.q_max, "MVAr", prices_of(out, "q"))
         curve = {line.q > 0: (line.limit - line.p * out.p_mw) / line.q for line in row.capability if line.q}
-        yield Range(row.bus, "capability curve", out.q_mvar, curve.get(False), curve.get(True), "MVAr")
+        yield Range(
+            row.bus,
+            "capability curve",
+            out.q_mvar,
+            curve.get(False),
+            curve.get(True),
+            "MVAr",
+            prices_of(out, "q"),
+        )
 
 
 KIND = Generators()

@@ -30,7 +30,7 @@ class Column(NamedTuple):
 
 
 class Range(NamedTuple):
-    """A value between limits, of which None is none."""
+    """A value between limits, of which None is none. `prices` are those of the lower and the upper limit."""
 
     bus: int  # a node
     quantity: str
@@ -38,11 +38,16 @@ class Range(NamedTuple):
     low: float | None
     high: float | None
     unit: str
+    prices: tuple[float | None, float | None] = None, None
 
 
 def sides(quantity: str, price: float) -> dict[str, float]:
     """A signed shadow price as the two fields of a result, of which one is 0."""
     return {f"mu_{quantity}_max": max(0.0, price), f"mu_{quantity}_min": max(0.0, -price)}
+
+
+def prices_of(out: Row, quantity: str) -> tuple[float | None, float | None]:
+    return getattr(out, f"mu_{quantity}_min"), getattr(out, f"mu_{quantity}_max")
 
 
 def shadow_fields(out: Row) -> dict[str, float]:
@@ -76,6 +81,11 @@ class Equipment(ABC, Generic[R, Out]):
     public: ClassVar[frozenset[str]] = frozenset()  # all that a neighbour sees of one at the boundary
     columns: ClassVar[tuple[Column, ...]]  # "name" comes from the case, and "region" from "bus"
     legend: ClassVar[str] = ""  # above its table in the report
+
+    @property
+    def shadow_columns(self) -> list[str]:
+        """They follow `columns` in the tables."""
+        return [name for name in self.out.model_fields if name.startswith("mu_")]
 
     def buses(self, row: R | Out) -> tuple[int, ...]:
         """As nodes."""

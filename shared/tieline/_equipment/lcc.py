@@ -10,7 +10,7 @@ import numpy as np
 
 from tieline._core.records import Record, Row
 from tieline._core.rules import Rules
-from tieline._equipment.kind import POWER, Column, Range
+from tieline._equipment.kind import POWER, Column, Range, prices_of, sides
 from tieline._equipment.line import Coordinate, Coupling, Flow, Line, Shared
 from tieline._model.keys import Key, Solution
 
@@ -51,6 +51,10 @@ class ConverterResult(Row):
     angle_degree: float
     p_mw: float
     q_mvar: float
+    mu_tap_max: float | None = None
+    mu_tap_min: float | None = None
+    mu_angle_max: float | None = None
+    mu_angle_min: float | None = None
 
 
 class LccResult(Row):
@@ -60,6 +64,13 @@ class LccResult(Row):
     i_ka: float
     rectifier: ConverterResult | None = None
     inverter: ConverterResult | None = None
+    # Both regions of a tie hold these limits.
+    mu_i_max: float | None = None
+    mu_i_min: float | None = None
+    mu_u_rectifier_max: float | None = None
+    mu_u_rectifier_min: float | None = None
+    mu_u_inverter_max: float | None = None
+    mu_u_inverter_min: float | None = None
 
 
 _SIDES = ("rectifier", "inverter")
@@ -95,6 +106,10 @@ class LccLinks(Line[LccLink, LccResult]):
         Column("q_mvar", "MVAr", POWER),
     )
 
+    @property
+    def shadow_columns(self) -> list[str]:
+        return [f"mu_{name}_{side}" for name in ("u", "i", "tap", "angle") for side in ("max", "min")]
+
     def check(self, rows: Rules) -> None:
         super().check(rows)
         rows.refuse("poles", ~np.isin(rows["poles"], (1, 2)), "1 or 2")
@@ -128,35 +143,60 @@ class LccLinks(Line[LccLink, LccResult]):
 
     def read(self, solution: Solution, row: LccLink) -> LccResult:
         current, ends = solution.value["i_dc", row.index], {}
-        power = row.poles * current * solution.base
+        power, ka = row.poles * current * solution.base, solution.base / row.rated_kv
+
+        def price(name: str) -> float:
+            return solution.shadow.get((name, row.index), 0.0)
+
+        shadow = sides("i", price("i_dc") / ka)
         for side, bus, sign in zip(_SIDES, self.buses(row), (1, -1), strict=True):
+            shadow |= sides(f"u_{side}", price(f"u_{side}") / row.rated_kv)
             if getattr(row, side):
                 u, tap, cosine, z = (
                     solution.value[name + side, row.index] for name in ("u_", "tap ", "cos ", "z ")
                 )
+                angle = math.acos(max(-1.0, min(1.0, cosine)))
                 ends[side] = ConverterResult(
                     bus=bus,
                     u_kv=u * row.rated_kv,
                     tap=tap,
-                    angle_degree=math.degrees(math.acos(max(-1.0, min(1.0, cosine)))),
+                    angle_degree=math.degrees(angle),
                     p_mw=sign * u * power,
                     q_mvar=z * power,
+                    **sides("tap", price(f"tap {side}")),
+                    **sides("angle", -math.radians(math.sin(angle) * price(f"cos {side}"))),
                 )
-        return LccResult(index=row.index, i_ka=current * (solution.base / row.rated_kv), **ends)
+        return LccResult(index=row.index, i_ka=current * ka, **ends, **shadow)
 
     def ranges(self, row: LccLink, out: LccResult) -> Iterable[Range]:
-        yield Range(row.rectifier_bus, "current", out.i_ka, row.i_min_ka, row.i_max_ka, "kA")
+        yield Range(
+            row.rectifier_bus, "current", out.i_ka, row.i_min_ka, row.i_max_ka, "kA", prices_of(out, "i")
+        )
         for side, angle in zip(_SIDES, ("firing angle", "extinction angle"), strict=True):
             if (end := getattr(out, side)) and (own := getattr(row, side)):
                 low, high = row.u_min * row.rated_kv, row.u_max * row.rated_kv
-                yield Range(end.bus, f"{side} voltage", end.u_kv, low, high, "kV")
-                yield Range(end.bus, f"{side} tap", end.tap, own.tap_min, own.tap_max, "")
-                yield Range(end.bus, angle, end.angle_degree, own.angle_min, own.angle_max, "degrees")
+                yield Range(
+                    end.bus, f"{side} voltage", end.u_kv, low, high, "kV", prices_of(out, f"u_{side}")
+                )
+                yield Range(
+                    end.bus, f"{side} tap", end.tap, own.tap_min, own.tap_max, "", prices_of(end, "tap")
+                )
+                yield Range(
+                    end.bus,
+                    angle,
+                    end.angle_degree,
+                    own.angle_min,
+                    own.angle_max,
+                    "degrees",
+                    prices_of(end, "angle"),
+                )
 
     def records(self, out: LccResult) -> Iterable[dict[str, Any]]:
         for side in _SIDES:
             if end := getattr(out, side):
-                yield dict(end, index=out.index, converter=side, i_ka=out.i_ka)
+                shared = {"mu_i_max": out.mu_i_max, "mu_i_min": out.mu_i_min}
+                shared |= zip(("mu_u_min", "mu_u_max"), prices_of(out, f"u_{side}"), strict=True)
+                yield dict(end, index=out.index, converter=side, i_ka=out.i_ka, **shared)
 
     def summary(self, out: LccResult) -> Iterable[dict[str, str]]:
         for end in self.records(out):

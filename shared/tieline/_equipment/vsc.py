@@ -11,7 +11,7 @@ from pydantic import Field
 from tieline._core.nodes import dc_node
 from tieline._core.records import Record, Row
 from tieline._core.rules import Rules
-from tieline._equipment.kind import POWER, Column, Equipment, Range, sides
+from tieline._equipment.kind import POWER, Column, Equipment, Range, prices_of, sides
 from tieline._model.keys import Solution
 
 if TYPE_CHECKING:
@@ -71,6 +71,9 @@ class StationResult(Row):
     mu_p_min: float | None = None
     mu_q_max: float | None = None
     mu_q_min: float | None = None
+    mu_vm_max: float | None = None
+    mu_vm_min: float | None = None
+    mu_i: float | None = None
 
 
 class _Phasor(NamedTuple):
@@ -154,7 +157,8 @@ class Stations(Equipment[Station, StationResult]):
         model.equate(v_e * a + v_f * b - p)
         model.equate(v_f * a - v_e * b - q)
         if row.vm_min or row.vm_max:
-            model.require(row.vm_min**2 or None, v_e * v_e + v_f * v_f, row.vm_max and row.vm_max**2)
+            low, high = row.vm_min**2 or None, row.vm_max and row.vm_max**2
+            model.require(low, v_e * v_e + v_f * v_f, high, ("v_vsc", k))
         model.draw(row.bus, e * drawn_a + f * drawn_b, f * drawn_a - e * drawn_b)
         model.draw(dc_node(row.dc_bus), _loss_mw(row, current, model.base) / model.base - p, 0.0)
 
@@ -179,13 +183,21 @@ class Stations(Equipment[Station, StationResult]):
             i_ka=abs(current) * base / (math.sqrt(3) * row.base_kv),
             **sides("p", solution.shadow.get(("p_vsc", k), 0.0) / base),
             **sides("q", solution.shadow.get(("q_vsc", k), 0.0) / base),
+            **sides("vm", 2 * abs(inner) * solution.shadow.get(("v_vsc", k), 0.0)),
+            mu_i=max(solution.shadow.get(("i_vsc", k), 0.0), 0.0),
         )
 
     def ranges(self, row: Station, out: StationResult) -> Iterable[Range]:
-        yield Range(row.bus, "active power", out.p_converter_mw, row.p_min, row.p_max, "MW")
-        yield Range(row.bus, "reactive power", out.q_converter_mvar, row.q_min, row.q_max, "MVAr")
-        yield Range(row.bus, "voltage", out.vm_converter_pu, row.vm_min, row.vm_max, "p.u.")
-        yield Range(row.bus, "current", out.i_pu, None, row.i_max, "p.u.")
+        yield Range(
+            row.bus, "active power", out.p_converter_mw, row.p_min, row.p_max, "MW", prices_of(out, "p")
+        )
+        yield Range(
+            row.bus, "reactive power", out.q_converter_mvar, row.q_min, row.q_max, "MVAr", prices_of(out, "q")
+        )
+        yield Range(
+            row.bus, "voltage", out.vm_converter_pu, row.vm_min, row.vm_max, "p.u.", prices_of(out, "vm")
+        )
+        yield Range(row.bus, "current", out.i_pu, None, row.i_max, "p.u.", (None, out.mu_i))
 
     def summary(self, out: StationResult) -> Iterable[dict[str, str]]:
         known: dict[str, Any] = dict(out)

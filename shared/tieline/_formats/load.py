@@ -39,13 +39,7 @@ _NO_COSTS = "the case has no costs (mpc.gencost), so there is nothing to minimis
 
 
 def load_case(source: CaseSource, costs: CostSource = None) -> Case:
-    """Reads and checks a case. Raises `InputError`, which lists every problem found.
-
-    `source` is a MATPOWER, PSS/E RAW, CGMES, UCTE-DEF or pandapower file, a known case's name, a PYPOWER
-    dictionary or a pandapower net. A `Case` is checked again, since its tables may have been changed.
-    `costs` is a CSV file of bus, id, c2, c1 and c0. A format that has no costs loads without it, but
-    cannot be solved.
-    """
+    """A format that has no costs loads without them."""
     case = load_grid(source, costs)
     return case if "gen_id" in case.names else priced(case)
 

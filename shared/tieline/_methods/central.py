@@ -24,31 +24,39 @@ _MOST_STEPS = 1000
 
 
 def solve_centrally(
-    region: Region, settings: Settings, on_progress: Callable[[int, float], None] | None = None
+    region: Region, settings: Settings, on_step: Callable[[Iteration], Verdict | None] = lambda _: None
 ) -> RegionResult:
+    """A verdict from `on_step` ends the solve."""
     started, cpu = time.monotonic(), time.thread_time()
     groups = group_angles([*region.references, *(bus.bus for bus in region.buses)], region.branches)
     region = ungrouped(region, groups)
     objective = Objective(compile_region(region, fix_reference=True))
     objective.scale = (merit_order_price(region) or 1.0) * region.base_mva
     most_steps, history = settings.max_iterations or _MOST_STEPS, list[Iteration]()
+    stop: Verdict | BaseException | None = None
 
     def watch(step: int, primal: float, dual: float) -> bool:
         """The steps of a second opinion count too."""
+        nonlocal stop
         if step and math.isfinite(primal + dual) and len(history) < most_steps:
             history.append(Iteration(iteration=len(history) + 1, residual=primal, dual_residual=dual))
-            if on_progress:
-                on_progress(len(history), primal)
+            try:
+                stop = on_step(history[-1])
+            except BaseException as error:  # it cannot pass through Ipopt
+                stop = error
         elif settings.max_iterations and len(history) >= most_steps:
             return False
-        return time.monotonic() - started < (settings.time_limit or math.inf)
+        return stop is None and time.monotonic() - started < (settings.time_limit or math.inf)
 
     solver = Solver(objective, max_iter=min(most_steps, 10**9), tol=min(settings.tol / 100, 1e-4))
     solver.watch = watch
     with threadpool_limits(1):
         solution = solver.solve()
+    if isinstance(stop, BaseException):
+        raise stop
     seconds = time.thread_time() - cpu
     verdict = _verdict(solution, objective.program, most_steps if len(history) >= most_steps else None)
+    verdict = stop if stop and solution.outcome is Outcome.STOPPED else verdict
     # Ipopt settles for the default tolerance when it can get no further.
     reached = max(history[-1].residual, history[-1].dual_residual) if history else 0.0
     if solution.outcome is Outcome.SOLVED and settings.tol < min(reached, DEFAULT_TOL):

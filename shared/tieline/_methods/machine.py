@@ -14,8 +14,8 @@ import numpy as np
 from tieline._grid.dispatch import Dispatch
 from tieline._grid.groups import group_of, ungrouped
 from tieline._grid.region import Region
-from tieline._methods.method import Method, State
-from tieline._methods.registry import METHODS
+from tieline._methods.method import Latest, Method, State
+from tieline._methods.registry import spec_of
 from tieline._methods.settings import Settings
 from tieline._opf.compiler import Compiler
 from tieline._rounds import handshake
@@ -73,7 +73,7 @@ class Machine:
     ) -> None:
         self._compiler = compiler or Compiler()
         self._region, self._settings = region, settings
-        self._spec = METHODS[settings.method]
+        self._spec = spec_of(settings.method)
         newest = newest_protocol or (1 if os.environ.get(FORCED_PROTOCOL) == "1" else 2)
         self._checkpoint = pack(Checkpoint(warm=warm, brief=brief, protocol=newest))
         self._graph: Graph | None = None
@@ -83,6 +83,8 @@ class Machine:
         self._agreement: Agreement | None = None
         self._groups: list[tuple[int, float]] = []
         self._round, self._late = 0, False
+        self.latest: Latest | None = None  # with its multipliers in the case's own costs
+        self.began_warm = False
 
     def start(self) -> Step:
         self._talk = self._run(unpack(self._checkpoint, Checkpoint))
@@ -96,8 +98,8 @@ class Machine:
         self._round += 1
         return self._step(inbox)
 
-    def dispatch(self) -> Dispatch:
-        dispatch = self._method.dispatch() if self._built else Dispatch()
+    def dispatch(self, at: Latest | None = None) -> Dispatch:
+        dispatch = self._method.dispatch(at.point if at else None) if self._built else Dispatch()
         dispatch = dispatch.turned(dict(self._groups)) if self._groups else dispatch
         turns = self._agreement and self._agreement.turns
         return self._islands.turned(dispatch, dict(turns)) if turns else dispatch
@@ -190,6 +192,8 @@ class Machine:
         while verdict is None:
             before = self._round
             self._iteration, verdict = yield from self._method.iterate()
+            latest = self._method.latest
+            self.latest = latest._replace(multipliers=latest.multipliers * self._method.state.scale)
             self._mark(verdict)
             if verdict is None and self._round == before:
                 # A region with no neighbour has nothing to say, but its driver must hear of each iteration.
@@ -262,9 +266,9 @@ class Machine:
             previous = previous and self._fitting_state(warm)
             if (yield from graph.total(unsettled=previous is None))["unsettled"][0]:
                 previous = None
-        yield from method.begin(
-            offers, method.carried_over(previous, offers) if previous and offers.same_run else None
-        )
+        previous = method.carried_over(previous, offers) if previous and offers.same_run else None
+        self.began_warm = previous is not None
+        yield from method.begin(offers, previous)
 
     def _fitting_state(self, warm: WarmStart | None) -> State | None:
         try:

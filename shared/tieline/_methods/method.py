@@ -1,15 +1,18 @@
 """What a method must provide. docs/architecture.md walks through it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from tieline._core.arrays import Floats
 from tieline._grid.dispatch import Dispatch
 from tieline._grid.links import links_of
 from tieline._grid.region import Region
 from tieline._methods.spec import Limits
+from tieline._model.keys import Key
 from tieline._model.program import Program
 from tieline._opf.price import merit_order_price, rounded
 from tieline._opf.statement import read_dispatch
@@ -32,6 +35,15 @@ class State:
     point: Iterate = field(default_factory=lambda: Iterate(*np.zeros((4, 0))))
 
 
+class Latest(NamedTuple):
+    """The iterate that was last judged, and on it the quantities that the regions are to agree on."""
+
+    point: Iterate
+    names: Sequence[tuple[str, Key]]  # each with its neighbour
+    values: Floats
+    multipliers: Floats  # what a unit of each earns this region, in scaled costs
+
+
 S = TypeVar("S", bound=State)
 
 
@@ -47,6 +59,7 @@ class Method(ABC, Generic[S]):
     state_type: type[S]
     state: S  # set by `begin`
     graph: Graph
+    latest: Latest  # set by `iterate`, which may then go on to the next solve
     interior: Interior  # of which `state.point` is a point
 
     def __init__(self, region: Region, program: Program, limits: Limits, options: Any) -> None:
@@ -86,9 +99,9 @@ class Method(ABC, Generic[S]):
     def iterate(self) -> Talk[tuple[Iteration, Verdict | None]]:
         """One iteration. Every region must reach the same verdict, from totals alone."""
 
-    def dispatch(self) -> Dispatch:
+    def dispatch(self, point: Iterate | None = None) -> Dispatch:
         if not hasattr(self, "state") or not len(self.state.point.x):
             return Dispatch()
-        point = self.state.point
+        point = point or self.state.point
         multipliers = self.interior.multipliers(point)
         return read_dispatch(self.region, self.program, point.x, multipliers, self.state.scale)

@@ -6,7 +6,7 @@ from pydantic import ValidationError, field_validator, model_validator
 from pydantic_core import ErrorDetails
 
 from tieline._core.errors import InputError
-from tieline._methods.registry import METHODS
+from tieline._methods.registry import METHODS, is_method, method_names, spec_of
 from tieline._methods.spec import Limits, Options
 
 # Release 411819a takes a setting that a neighbour leaves out for one that differs.
@@ -24,8 +24,11 @@ class Settings(Limits, extra="allow"):
     @field_validator("method")
     @classmethod
     def _known(cls, method: str) -> str:
-        if method not in METHODS:
-            raise ValueError(f"it should be one of {', '.join(METHODS)}")
+        if not is_method(method):
+            raise ValueError(
+                f"it should be one of {', '.join(method_names())}, or a package's that is installed"
+            )
+        spec_of(method)
         return method
 
     @model_validator(mode="after")
@@ -39,7 +42,7 @@ class Settings(Limits, extra="allow"):
 
     @property
     def options(self) -> Any:
-        model = METHODS[self.method].options
+        model = spec_of(self.method).options
         return model.model_validate(self.model_dump(include=set(model.model_fields)))
 
     def on_wire(self) -> dict[str, Any]:
@@ -59,20 +62,22 @@ def _users(option: str) -> list[str]:
 
 def _owner(method: str, option: str) -> type[Options]:
     users = _users(option)
-    return METHODS[users[0] if users and method not in users else method].options
+    return spec_of(users[0] if users and not takes(method, option) else method).options
 
 
 def takes(method: str, setting: str) -> bool:
-    return setting in Settings.model_fields or method in _users(setting)
+    return setting in Settings.model_fields or setting in spec_of(method).options.model_fields
 
 
 def make_settings(**given: object) -> Settings:
     """Settings from a user's values, of which None means the default. Refuses any that would be ignored."""
     given = {name: value for name, value in given.items() if value is not None}
+    if is_method(method := str(given.get("method"))):
+        spec_of(method)  # a package's fault is best told in its own words
     try:
         settings = Settings.model_validate(given)
     except ValidationError as error:
-        raise InputError(*map(_problem, error.errors())) from None
+        raise InputError(*(_problem(e, str(given.get("method"))) for e in error.errors())) from None
     if unused := [name for name in given if not takes(settings.method, name)]:
         raise InputError(*(_unused(settings.method, name) for name in unused))
     if conflict := settings.options.conflict(given):
@@ -81,15 +86,16 @@ def make_settings(**given: object) -> Settings:
 
 
 def _unused(method: str, name: str) -> str:
-    own = ", ".join(METHODS[method].options.model_fields)
+    own = ", ".join(spec_of(method).options.model_fields)
     has = f"whose own settings are {own}" if own else "which has no setting of its own"
     return f"{name}: a setting of {', '.join(_users(name))}, not of {method}, {has}"
 
 
-def _problem(error: ErrorDetails) -> str:
+def _problem(error: ErrorDetails, method: str) -> str:
     name, cause = str(error["loc"][0]), error["msg"].removeprefix("Value error, ").replace("Input", "it", 1)
     if error["type"] == "extra_forbidden":
-        known = [*Settings.model_fields, *(n for spec in METHODS.values() for n in spec.options.model_fields)]
+        specs = [*METHODS.values(), *([spec_of(method)] if is_method(method) else [])]
+        known = [*Settings.model_fields, *(name for spec in specs for name in spec.options.model_fields)]
         return f"{name}: no such setting; there are {', '.join(dict.fromkeys(known))}"
     option = f" (--{name.replace('_', '-')})" if name in Settings.model_fields else ""
     return f"{name}{option}: {error['input']!r} is not allowed: {cause}"

@@ -47,6 +47,14 @@ def cannot_agree(dispute: str) -> Verdict:
     )
 
 
+def prices_ran_away(dispute: str) -> Verdict:
+    return Verdict(
+        "failed",
+        f"the prices on the ties ran away{dispute}. Either the method diverges with these settings, or the "
+        "grid has no operating point; `--method sadmm` tells which.",
+    )
+
+
 def stalled(since: int, dispute: str) -> Verdict:
     return Verdict(
         "failed",

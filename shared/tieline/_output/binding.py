@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from tieline._core.records import Row
 from tieline._equipment.branch import BRANCH
-from tieline._equipment.kind import Range
-from tieline._equipment.registry import KINDS, LINES
+from tieline._equipment.kind import Range, prices_of, shadow_fields
+from tieline._equipment.registry import DIRECT_FIRST, KINDS, LINES, each
 from tieline._formats.matpower.case import Case
 from tieline._formats.matpower.rows import whole
 from tieline._grid.dispatch import by_node, paired
 from tieline._grid.region import Region
-from tieline._output.trade import flows
 from tieline._results.result import ResultFile
 
 # An interior-point solver stops a little inside a limit.
@@ -27,6 +27,7 @@ class Limit(NamedTuple):
     value: float
     limit: float
     unit: str
+    shadow_price: float | None  # per hour, for one more of `unit`; of a rating, for one more MVA
 
 
 def binding_limits(result: ResultFile, case: Case | None) -> list[Limit]:
@@ -35,9 +36,13 @@ def binding_limits(result: ResultFile, case: Case | None) -> list[Limit]:
         return []
     home = {node: bus.region for node, bus in by_node(result).items()}
     ranges: list[tuple[str, int, Range]] = [
-        (line.name, index, Range(flow.from_bus, "loading", flow.loading_percent, None, 100.0, "%"))
-        for line, index, flow in flows(result)
-        if flow.loading_percent
+        (
+            line.name,
+            out.index,
+            Range(flow.from_bus, "loading", flow.loading_percent, None, 100.0, "%", prices),
+        )
+        for line, out in each(result, DIRECT_FIRST)
+        if (flow := line.flow(out)) and flow.loading_percent and (prices := (None, _rating_price(out)))
     ]
     if case:
         grid = whole(case)
@@ -51,18 +56,35 @@ def binding_limits(result: ResultFile, case: Case | None) -> list[Limit]:
     found = []
     for element, number, r in ranges:
         low, high = -math.inf if r.low is None else r.low, math.inf if r.high is None else r.high
-        for side, limit, slack in (("lower", low, r.value - low), ("upper", high, high - r.value)):
+        sides = ("lower", low, r.value - low), ("upper", high, high - r.value)
+        for (side, limit, slack), price in zip(sides, r.prices, strict=True):
             if slack <= _NEAR[r.unit] < (high - low) / 2:
-                found.append(Limit(element, number, home[r.bus], r.quantity, side, r.value, limit, r.unit))
+                found.append(
+                    Limit(element, number, home[r.bus], r.quantity, side, r.value, limit, r.unit, price)
+                )
     return found
+
+
+def _rating_price(out: Row) -> float | None:
+    """One rating holds at both ends."""
+    ends = [price for name, price in shadow_fields(out).items() if name.endswith(("_from", "_to"))]
+    return sum(ends) if ends else None
 
 
 def _angles(result: ResultFile, grid: Region) -> Iterator[tuple[str, int, Range]]:
     angle = {bus.bus: bus.va_degree for bus in result.buses}
-    for b, _ in paired(BRANCH, grid, result):
+    for b, out in paired(BRANCH, grid, result):
         difference = math.remainder(angle[b.from_bus] - angle[b.to_bus], 360)
         yield (
             BRANCH.name,
             b.index,
-            Range(b.from_bus, "angle difference", difference, b.angle_min, b.angle_max, "degrees"),
+            Range(
+                b.from_bus,
+                "angle difference",
+                difference,
+                b.angle_min,
+                b.angle_max,
+                "degrees",
+                prices_of(out, "angle"),
+            ),
         )

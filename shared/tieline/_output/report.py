@@ -18,13 +18,13 @@ from tieline._output.charts import profile, residual_chart
 from tieline._output.graph import region_graph
 from tieline._output.page import Grid, grid, render
 from tieline._output.tables import equipment_rows
-from tieline._output.trade import Balance, Tie, balances, remark, ties
+from tieline._output.trade import Balance, Tie, Worth, balances, remark, ties
 from tieline._results.result import ResultFile
 
 _MONEY = "z,.0f"
 
 
-def report(result: ResultFile, case: Case | None) -> str:
+def report(result: ResultFile, case: Case | None, worth: Sequence[Worth] = ()) -> str:
     """Of a run that did not converge it shows the last iterate, without costs, prices or limits."""
     regions, lines = balances(result), ties(result, case)
     curves = [
@@ -44,6 +44,8 @@ def report(result: ResultFile, case: Case | None) -> str:
         graph=None if result.ties else region_graph(regions, lines),
         ties=_own_ties(result) if result.ties else _ties(lines, result.converged),
         trade=_trade(regions if lines else []),
+        cooperation=_cooperation(worth),
+        dependent=[row for row in worth if row.cost_alone_per_hour is None],
         limits=_limits(result, case),
         **_dispatch(result, case, regions),
         **_profiles(result, case, regions),
@@ -98,6 +100,21 @@ def _trade(regions: Sequence[Balance]) -> Grid:
     return grid(columns, rows)
 
 
+def _cooperation(worth: Sequence[Worth]) -> Grid:
+    columns = {"Region": "", "Cost alone": "s", "Own cost": _MONEY, "Paid for trade": _MONEY}
+    columns |= {"Cost with trade": _MONEY, "Saving": _MONEY}
+    lacking = {False: "cannot stand alone", None: "not found"}
+    rows = [
+        (
+            w.region,
+            format(w.cost_alone_per_hour, _MONEY) if w.stands_alone else lacking[w.stands_alone],
+            *(w.own_cost_per_hour, w.paid_for_trade_per_hour, w.cost_with_trade_per_hour, w.saving_per_hour),
+        )
+        for w in worth
+    ]
+    return grid(columns, rows)
+
+
 def _dispatch(result: ResultFile, case: Case | None, regions: Sequence[Balance]) -> dict[str, Any]:
     load: dict[str, float] = defaultdict(float)
     capacity: dict[str, float] = defaultdict(float)
@@ -136,7 +153,7 @@ def _profiles(result: ResultFile, case: Case | None, regions: Sequence[Balance])
 def _equipment(result: ResultFile, case: Case | None) -> dict[str, Any]:
     def table(kind: Equipment[Any, Any]) -> Grid:
         shown = {c.header: c.form for c in kind.columns if result.converged or c.form != PRICE}
-        return grid(shown, equipment_rows(kind, result, case))
+        return grid(shown, equipment_rows(kind, result, case, [c.name for c in kind.columns]))
 
     held = [kind for kind in KINDS if getattr(result, kind.key) and kind is not BUS]
     return {
@@ -155,6 +172,6 @@ def _limits(result: ResultFile, case: Case | None) -> dict[str, Grid]:
         group = "DC links" if isinstance(kind, Line) and kind.direct else f"{element} {limit.quantity}"
         amount = f"{limit.limit:z,.6g} {limit.unit}".strip()
         name = f"{element} {limit.number}{places.get((limit.element, limit.number), '')}"
-        groups[group].append((name, limit.region, limit.quantity, limit.side, amount))
-    columns = {"Element": "", "Region": "", "Quantity": "", "Side": "", "Limit": "s"}
+        groups[group].append((name, limit.region, limit.quantity, limit.side, amount, limit.shadow_price))
+    columns = {"Element": "", "Region": "", "Quantity": "", "Side": "", "Limit": "s", "Shadow price": PRICE}
     return {group: grid(columns, rows) for group, rows in groups.items()}

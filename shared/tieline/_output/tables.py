@@ -20,7 +20,10 @@ if TYPE_CHECKING:
 _HEADERS = {
     "regions": " ".join(Balance._fields),
     "ties": " ".join(Tie._fields),
-    **{kind.key: " ".join(column.name for column in kind.columns) for kind in KINDS},
+    **{
+        kind.key: " ".join((*(column.name for column in kind.columns), *kind.shadow_columns))
+        for kind in KINDS
+    },
     "limits": " ".join(Limit._fields),
     "history": "iteration residual dual_residual",
     "summary": "format_version case status method objective_per_hour iterations exchanges residual wall_s"
@@ -30,12 +33,16 @@ _HEADERS = {
 COLUMNS = {name: header.replace("number", "index").split() for name, header in _HEADERS.items()}
 
 
+def is_shadow_price(column: str) -> bool:
+    return column.startswith(("mu_", "shadow_price"))
+
+
 def table_rows(result: ResultFile, case: Case | None) -> dict[str, Sequence[Sequence[Any]]]:
     """The rows under `COLUMNS`. The case adds the names, and the limits other than branch ratings."""
     return {
         "regions": balances(result),
         "ties": ties(result, case),
-        **{kind.key: equipment_rows(kind, result, case) for kind in KINDS},
+        **{kind.key: equipment_rows(kind, result, case, COLUMNS[kind.key]) for kind in KINDS},
         "limits": binding_limits(result, case),
         "history": [_fields(row, COLUMNS["history"]) for row in result.history],
         "summary": [
@@ -53,10 +60,12 @@ def table_rows(result: ResultFile, case: Case | None) -> dict[str, Sequence[Sequ
     }
 
 
-def equipment_rows(kind: Equipment[Any, Any], result: ResultFile, case: Case | None) -> list[list[Any]]:
+def equipment_rows(
+    kind: Equipment[Any, Any], result: ResultFile, case: Case | None, columns: Sequence[str]
+) -> list[list[Any]]:
     home, names = {bus.bus: bus.region for bus in result.buses}, names_of(case, kind) if case else {}
     return [
-        [known[column.name] for column in kind.columns]
+        [known[column] for column in columns]
         for out in getattr(result, kind.key)
         for record in kind.records(out)
         if (
@@ -69,18 +78,21 @@ def equipment_rows(kind: Equipment[Any, Any], result: ResultFile, case: Case | N
     ]
 
 
-def data_frames(result: ResultFile, case: Case | None) -> "dict[str, pd.DataFrame]":
+def data_frame(rows: Sequence[Sequence[Any]], columns: Sequence[str]) -> "pd.DataFrame":
     import pandas as pd
 
+    return pd.DataFrame(rows, columns=["index" if name == "number" else name for name in columns])
+
+
+def data_frames(result: ResultFile, case: Case | None) -> "dict[str, pd.DataFrame]":
     if case:
         check_match(result, case)
-    frames = {
-        name: pd.DataFrame(rows, columns=COLUMNS[name]) for name, rows in table_rows(result, case).items()
+    frames = {name: data_frame(rows, COLUMNS[name]) for name, rows in table_rows(result, case).items()}
+    # Numbers even where no line has a rating, or no limit a price.
+    return {
+        name: frame.astype({c: float for c in COLUMNS[name] if c == "loading_percent" or is_shadow_price(c)})
+        for name, frame in frames.items()
     }
-    for name in frames:  # numbers even where no line has a rating
-        if "loading_percent" in COLUMNS[name]:
-            frames[name] = frames[name].astype({"loading_percent": float})
-    return frames
 
 
 def check_match(result: ResultFile, case: Case) -> None:

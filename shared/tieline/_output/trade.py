@@ -51,6 +51,19 @@ class Balance(NamedTuple):
     export_value_per_hour: float
 
 
+class Worth(NamedTuple):
+    """Of cooperation, to one region. `stands_alone` is None if the solver could not tell."""
+
+    region: str
+    stands_alone: bool | None
+    cost_alone_per_hour: float | None
+    own_cost_per_hour: float
+    paid_for_trade_per_hour: float
+    cost_with_trade_per_hour: float
+    saving_per_hour: float | None
+    why_not: str
+
+
 def ties(result: ResultFile, case: Case | None = None) -> list[Tie]:
     """After a failed run, only those with a result at both ends."""
     buses = by_node(result)

@@ -1,6 +1,7 @@
 """Where a result goes, and in which format."""
 
 import codecs
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from tieline._core.errors import InputError
@@ -8,7 +9,8 @@ from tieline._formats.matpower.case import Case
 from tieline._formats.matpower.solved import solved_case
 from tieline._formats.sheets import csv_text
 from tieline._output.files import check_file, check_parent, explained, resolved, write_file, write_folder
-from tieline._output.tables import COLUMNS, check_match, table_rows
+from tieline._output.tables import COLUMNS, check_match, is_shadow_price, table_rows
+from tieline._output.trade import Worth
 from tieline._results.result import ResultFile
 
 _SUFFIXES = (".json", ".m", ".html", ".htm")
@@ -26,7 +28,10 @@ def check_destination(path: Path, case: Case | None) -> None:
         check_file(path, inputs)
 
 
-def write_result(result: ResultFile, path: Path, case: Case | None) -> None:
+def write_result(
+    result: ResultFile, path: Path, case: Case | None, worth: Callable[[], Sequence[Worth]] = list
+) -> None:
+    """`worth` is asked for a report only."""
     check_destination(path, case)
     suffix = path.suffix.lower()
     if case and suffix != ".json":
@@ -38,7 +43,7 @@ def write_result(result: ResultFile, path: Path, case: Case | None) -> None:
     elif suffix in _SUFFIXES:
         from tieline._output.report import report
 
-        write_file(path, report(result, case))
+        write_file(path, report(result, case, worth()))
     else:  # empty tables too, so that none is left from an earlier result
         tables = table_rows(result, case)
         write_folder(path, {f"{name}.csv": csv_text(COLUMNS[name], rows) for name, rows in tables.items()})
@@ -73,4 +78,5 @@ def _is_ours(file: Path, columns: list[str]) -> bool:
             stream.readline(1000).removeprefix(codecs.BOM_UTF8).rstrip().decode(errors="replace").split(",")
         )
     # An earlier release wrote fewer columns.
-    return header == columns[: max(len(header), min(len(columns), 10))]
+    fewest = min(sum(not is_shadow_price(column) for column in columns), 10)
+    return header == columns[: max(len(header), fewest)]

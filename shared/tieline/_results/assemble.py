@@ -14,12 +14,13 @@ from tieline._equipment.registry import KINDS
 from tieline._grid.dispatch import by_node
 from tieline._results.part import RegionResult
 from tieline._results.result import RegionCost, Residuals, ResultFile, Seconds
-from tieline._wire.progress import GRAVEST_FIRST, Traffic
+from tieline._wire.progress import GRAVEST_FIRST, Iteration, Traffic
 
 
 def assemble(parts: Sequence[RegionResult], wall_seconds: float | None = None) -> ResultFile:
     gravest = min(parts, key=lambda part: GRAVEST_FIRST.index(part.status))
-    history = _history(parts)
+    groups = histories_by_group({part.region: part.history for part in parts})
+    history = [residuals_at(k + 1, groups) for k in range(max(map(len, groups), default=0))]
     lists: dict[str, Any] = {kind.key: _joined(kind, parts) for kind in KINDS}
     references = {bus: angle for part in parts for bus, angle in part.dispatch.references.items()}
     lists["buses"] = _turned(_with_far_prices(lists["buses"], parts), lists["branches"], references)
@@ -59,22 +60,17 @@ def centre_result(part: RegionResult, indices: Mapping[str, Sequence[int]]) -> R
     return assemble([part]).model_copy(update=lists | facts)
 
 
-def _history(parts: Sequence[RegionResult]) -> list[Residuals]:
+def histories_by_group(histories: Mapping[str, Sequence[Iteration]]) -> list[Sequence[Iteration]]:
     """Groups of regions with no tie between them run apart. Within a group all report the same figures."""
-    runs = [part.history for part in _one_per_group(parts) if part.history]
-    history = []
-    for k in range(max(map(len, runs), default=0)):
-        rows = [run[min(k, len(run) - 1)] for run in runs]
-        residual, dual = math.hypot(*(r.residual for r in rows)), math.hypot(*(r.dual_residual for r in rows))
-        history.append(Residuals(iteration=k + 1, residual=residual, dual_residual=dual))
-    return history
+    edges = [(region, n) for region, history in histories.items() for row in history[:1] for n in row.links]
+    root = roots(sorted(histories, key=lambda region: -len(histories[region])), edges)
+    return [history for region, history in histories.items() if root[region] == region and history]
 
 
-def _one_per_group(parts: Sequence[RegionResult]) -> list[RegionResult]:
-    edges = [(part.region, n) for part in parts for row in part.history[:1] for n in row.links]
-    longest_first = sorted(parts, key=lambda part: -len(part.history))
-    root = roots([part.region for part in longest_first], edges)
-    return [part for part in parts if root[part.region] == part.region]
+def residuals_at(iteration: int, groups: Sequence[Sequence[Iteration]]) -> Residuals:
+    rows = [history[min(iteration, len(history)) - 1] for history in groups]
+    residual, dual = math.hypot(*(r.residual for r in rows)), math.hypot(*(r.dual_residual for r in rows))
+    return Residuals(iteration=iteration, residual=residual, dual_residual=dual)
 
 
 def _with_far_prices(buses: list[BusResult], parts: Sequence[RegionResult]) -> list[BusResult]:

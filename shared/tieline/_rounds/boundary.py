@@ -48,6 +48,7 @@ class Boundary:
                     )
                 )
         self.size = len(self.variables)
+        self.names = [(n, shared.key) for n, link in links.items() for shared in link.variables]
         self.columns = program.columns(shared.key for shared in self.variables)
         # Each link is counted in a sum by one of its ends: the one whose name sorts first.
         self.counted = self.join(

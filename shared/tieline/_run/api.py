@@ -6,10 +6,12 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
+from pydantic import PrivateAttr
+
 from tieline._core.clock import timestamp
 from tieline._core.errors import InputError
 from tieline._core.nodes import dc_node
-from tieline._formats.load import CaseSource, load_case, load_priced
+from tieline._formats.load import CaseSource, load_case, load_part, load_priced
 from tieline._formats.matpower.case import Case
 from tieline._formats.matpower.dc_grid import with_own_dc_buses
 from tieline._formats.matpower.digest import case_digests
@@ -18,26 +20,43 @@ from tieline._grid.causes import causes, explained, shortfalls
 from tieline._grid.cut import cut
 from tieline._grid.dispatch import cost_of
 from tieline._grid.region import Region
+from tieline._methods.linked.interface import Method
+from tieline._methods.registry import name_of
 from tieline._methods.settings import Settings, make_settings
-from tieline._output.tables import check_match, data_frames
-from tieline._output.write import write_result
+from tieline._output.notebook import result_html
+from tieline._output.tables import check_match, data_frame, data_frames
+from tieline._output.trade import Worth
 from tieline._partition.assign import Regions, partition
-from tieline._results.assemble import assemble
-from tieline._results.result import RegionCost, ResultFile
+from tieline._results.assemble import assemble, residuals_at
+from tieline._results.result import RegionCost, Residuals, ResultFile
+from tieline._rounds.step import Verdict
+from tieline._run.cooperation import cooperation
+from tieline._run.save import save_result
+from tieline._run.study import Kept, LinkValue, Study
 from tieline._verify.physics import faults
+from tieline._wire.progress import Iteration
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Progress = Callable[[int, float], None]
+_COLD = (
+    "the run started cold. A warm start needs a result straight from `solve`, of a distributed method that "
+    "did not fail, with the same regions, method, settings and equipment in service, and like costs"
+)
 
 
 class Result(ResultFile):
     """Its attributes are the fields of the JSON result file."""
 
+    _kept: Kept = PrivateAttr(default_factory=Kept)
+
     def tables(self, case: CaseSource | None = None) -> "dict[str, pd.DataFrame]":
         """The CSV tables as pandas data frames, by name. The case adds names and all binding limits."""
-        return data_frames(self, None if case is None else load_case(case))
+        frames = data_frames(self, None if case is None else load_case(case))
+        if self._kept.links is not None:
+            frames["links"] = data_frame(self._kept.links, LinkValue._fields)
+        return frames
 
     def save(self, path: str | os.PathLike[str], case: CaseSource | None = None) -> None:
         """Writes a .json, .m or .html file, or a folder of CSV tables. A .m file needs the case.
@@ -50,18 +69,33 @@ class Result(ResultFile):
             check_match(self, grid)
             if found := faults(grid, self.model_dump()):
                 raise InputError(f"{grid.source}: is not solved by this result: {'; '.join(found)}")
-        write_result(self, target, grid)
+        save_result(self, target, grid)
+
+    def cooperation(self, case: CaseSource) -> "pd.DataFrame":
+        """By region, its cost alone, and its cost with trade settled at the prices of its ties' ends."""
+        grid = load_part(case) if self.region else load_case(case)
+        check_match(self, grid)
+        if not self.converged:
+            raise InputError(f"the run ended as {self.status}, so it has no prices to settle at")
+        frame = data_frame(cooperation(self, grid), Worth._fields).set_index("region")
+        return frame.astype({name: float for name in Worth._fields if name.endswith("_per_hour")})
+
+    def _repr_html_(self) -> str:
+        return result_html(self)
 
 
 def solve(
     case: CaseSource,
     regions: Regions = "areas",
-    method: str = "sadmm",
+    method: str | type[Method] = "sadmm",
     *,
     tol: float | None = None,
     max_iterations: int | None = None,
     time_limit: float | None = None,
-    **options: float | bool | None,
+    start: Result | None = None,
+    on_iteration: Callable[[Residuals], object] | None = None,
+    trace: bool = False,
+    **options: float | bool | str | None,
 ) -> Result:
     """Solves the optimal power flow, with all regions in this process.
 
@@ -69,11 +103,19 @@ def solve(
     or a mapping of bus to region. `options` are the method's own settings. Bad input raises `InputError`;
     a run that does not converge returns a result whose `status` and `message` say why.
     With `regions=1`, "newton" runs on the whole case, which is the quickest central solve.
+
+    `start` is an earlier result to go on from. `on_iteration` gets each entry of the history, and stops the
+    run by returning True. `trace` adds the table "links": their values and multipliers, by iteration.
     """
+    if not isinstance(start, Result | None):
+        raise InputError(f"start: give a result of tieline.solve, not a {type(start).__name__}")
+    if not (on_iteration is None or callable(on_iteration)):
+        raise InputError(f"on_iteration: give a function, not a {type(on_iteration).__name__}")
     settings = make_settings(
-        method=method, tol=tol, max_iterations=max_iterations, time_limit=time_limit, **options
+        method=name_of(method), tol=tol, max_iterations=max_iterations, time_limit=time_limit, **options
     )
-    return run(load_priced(case), regions, settings)
+    study = Study(start._kept if start else None, on_iteration, trace)
+    return run(load_priced(case), regions, settings, study=study)
 
 
 def run(
@@ -82,7 +124,10 @@ def run(
     settings: Settings,
     transport: Literal["http", "memory"] = "memory",
     on_progress: Progress | None = None,
+    study: Study | None = None,
 ) -> Result:
+    study = study or Study()
+    kept = Kept(links=[] if study.trace else None)
     started, date = time.monotonic(), timestamp(time.time())
     assignment = partition(case, regions)
     parted, assignment = with_own_dc_buses(case, assignment)
@@ -98,24 +143,36 @@ def run(
     if central:
         from tieline._methods.central import solve_centrally
 
-        result = _by_region(assemble([solve_centrally(grid, settings, on_progress)]), grid, assignment)
+        def on_step(step: Iteration) -> Verdict | None:
+            if on_progress:
+                on_progress(step.iteration, step.residual)
+            return study.verdict(residuals_at(step.iteration, [[step]]))
+
+        result = _by_region(assemble([solve_centrally(grid, settings, on_step)]), grid, assignment)
     elif transport == "http" and not undivided:
         from tieline._run.loopback import run_over_http
 
         result = assemble(run_over_http(cut(grid, assignment), settings, on_progress))
     else:
-        from tieline._run.memory import run_in_memory
+        from tieline._run.memory import Simulation
 
-        result = assemble(run_in_memory(cut(grid, assignment), settings, on_progress))
+        simulation = Simulation(cut(grid, assignment), settings, study.start.starts if study.start else None)
+        result, kept = assemble(simulation.run(on_progress, study)), simulation.kept()
+        if result.status in ("failed", "infeasible"):
+            kept.starts = {}
+    if study.start and not kept.began_warm:
+        notes.append(_COLD)
     if result.status == "infeasible" or (result.status == "failed" and shortfalls(cut(grid, assignment))):
         # The agents share no loads, so only here can their verdict be given its figures.
         message = explained(result.message, causes(cut(grid, assignment)))
         result = result.model_copy(update={"status": "infeasible", "message": message})
     result = result if parted is case else _without_additions(result, case)
     seconds = result.seconds.model_copy(update={"wall": time.monotonic() - started})
-    return Result.model_validate(
+    final = Result.model_validate(
         dict(result, notes=notes, seconds=seconds, started_at=date, case_digests=digests)
     )
+    final._kept = kept
+    return final
 
 
 def _by_region(result: ResultFile, grid: Region, assignment: Mapping[int, str]) -> ResultFile:

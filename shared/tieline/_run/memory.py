@@ -1,17 +1,20 @@
 """All regions in one process, passing the same messages as over HTTP."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from threadpoolctl import threadpool_limits
 
 from tieline._grid.region import Region
 from tieline._grid.ties import tie_results
 from tieline._methods.machine import Machine
+from tieline._methods.method import Latest
 from tieline._methods.settings import Settings
 from tieline._opf.compiler import Compiler
+from tieline._results.assemble import histories_by_group, residuals_at
 from tieline._results.part import RegionResult
 from tieline._rounds.step import RunAborted, Verdict, WarmStart
+from tieline._run.study import Kept, LinkValue, Study
 from tieline._wire.message import Message
 from tieline._wire.payload import Payload
 from tieline._wire.progress import Iteration, Traffic
@@ -30,6 +33,8 @@ class _Seat:
         self.traffic = Traffic()
         self.verdict: Verdict | None = None
         self.round = 0
+        self.unseen: list[Latest] = []  # the last of `history` that the study has yet to see
+        self.stopped_at: Latest | None = None
 
     def turn(self, inbox: Mapping[str, Payload] | None, out_of_time: bool) -> dict[str, Payload]:
         cpu = time.thread_time()
@@ -38,6 +43,7 @@ class _Seat:
         self.verdict, self.round = step.verdict, step.round
         if step.iteration:
             self.history.append(step.iteration)
+            self.unseen += [self.machine.latest] if self.machine.latest else []
         for receiver, payload in step.outbox.items():
             body = Message.wrap(payload, run=1, round=step.round, sender=self.name, receiver=receiver).encode(
                 step.protocol
@@ -57,6 +63,7 @@ class Simulation:
         compilers: Mapping[str, Compiler] | None = None,
     ) -> None:
         self._settings = settings
+        self._links: list[LinkValue] | None = None
         self._compilers = {r.name: (compilers or {}).get(r.name) or Compiler() for r in regions}
         self._seats = [_Seat(r, settings, (warm or {}).get(r.name), self._compilers[r.name]) for r in regions]
 
@@ -64,12 +71,14 @@ class Simulation:
         """The next interval, with all that agents would keep of this one."""
         return Simulation(regions, self._settings, self.warm_starts(), self._compilers)
 
-    def run(self, on_progress: Callable[[int, float], None] | None = None) -> list[RegionResult]:
-        started = time.monotonic()
-        cut_short = Verdict("failed")
+    def run(
+        self, on_progress: Callable[[int, float], None] | None = None, study: Study | None = None
+    ) -> list[RegionResult]:
+        started, study = time.monotonic(), study or Study()
+        cut_short, self._links = Verdict("failed"), [] if study.trace else None
         try:
             with threadpool_limits(1):
-                self._rounds(started, on_progress)
+                self._follow(self._iterations(started), on_progress, study)
         except RunAborted as error:
             cut_short = Verdict("failed", str(error))
         return [
@@ -78,7 +87,7 @@ class Simulation:
                 method=self._settings.method,
                 status=(seat.verdict or cut_short).status,
                 message=(seat.verdict or cut_short).message,
-                dispatch=(dispatch := seat.machine.dispatch()),
+                dispatch=(dispatch := seat.machine.dispatch(seat.stopped_at)),
                 ties=tie_results(seat.region, dispatch),
                 history=seat.history,
                 exchanges=seat.round,
@@ -92,19 +101,48 @@ class Simulation:
     def warm_starts(self) -> dict[str, WarmStart]:
         return {seat.name: WarmStart(1, seat.machine.save()) for seat in self._seats}
 
-    def _rounds(self, started: float, on_progress: Callable[[int, float], None] | None) -> None:
-        limit, shown = self._settings.time_limit, 0
+    def kept(self) -> Kept:
+        return Kept(self.warm_starts(), self._links, all(seat.machine.began_warm for seat in self._seats))
+
+    def _iterations(self, started: float) -> Iterator[int]:
+        """Each number as soon as all regions have ended that iteration, or their run."""
+        limit, done = self._settings.time_limit, 0
         sent = {seat.name: seat.turn(None, False) for seat in self._seats}
-        while active := [seat for seat in self._seats if seat.verdict is None]:
-            late = limit is not None and time.monotonic() - started > limit
+        while True:
+            active = [seat for seat in self._seats if seat.verdict is None]
+            ended = (min if active else max)(len(seat.history) for seat in active or self._seats)
+            yield from range(done + 1, ended + 1)
+            if not active:
+                return
+            done, late = ended, limit is not None and time.monotonic() - started > limit
             sent = {
                 seat.name: seat.turn({n: sent[n][seat.name] for n in sent[seat.name]}, late)
                 for seat in active
             }
-            history = max((seat.history for seat in active), key=len)
-            if on_progress and len(history) > shown:
-                shown = len(history)
-                on_progress(history[-1].iteration, history[-1].residual)
+
+    def _follow(
+        self, iterations: Iterator[int], on_progress: Callable[[int, float], None] | None, study: Study
+    ) -> None:
+        for iteration in iterations:
+            seen = {seat: seat.unseen.pop(0) for seat in self._seats if seat.unseen}
+            if self._links is not None:
+                self._links += [
+                    LinkValue(iteration, seat.name, neighbour, *key, value, multiplier)
+                    for seat, (_, names, values, multipliers) in seen.items()
+                    for (neighbour, key), value, multiplier in zip(
+                        names, values.tolist(), multipliers.tolist(), strict=True
+                    )
+                ]
+            if not (on_progress or study.on_iteration):
+                continue
+            entry = residuals_at(iteration, histories_by_group({s.name: s.history for s in self._seats}))
+            if on_progress:
+                on_progress(iteration, entry.residual)
+            if stop := study.verdict(entry):
+                for seat, latest in seen.items():
+                    if seat.unseen or seat.verdict is None:
+                        seat.verdict, seat.stopped_at, seat.history = stop, latest, seat.history[:iteration]
+                return
 
 
 def run_in_memory(

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from tieline._core.errors import InputError
 from tieline._grid.region import Region
-from tieline._methods.registry import METHODS
+from tieline._methods.registry import METHODS, fields_of
 from tieline._results.part import RegionResult
 from tieline._site.run import Run
 from tieline._site.transcript import Body, Transcript
@@ -52,7 +52,7 @@ def query_sent(store: sqlite3.Connection) -> Sent:
 def declared(record: SentRecord) -> Mapping[str, Declared]:
     """Run 0 may sum the runs of several methods."""
     others = {} if record.run else {kind: d for spec in METHODS.values() for kind, d in spec.fields.items()}
-    return {**others, **(METHODS[record.method].fields if record.method in METHODS else {})}
+    return {**others, **fields_of(record.method)}
 
 
 def judged(record: SentRecord, region: str) -> SentRecord:

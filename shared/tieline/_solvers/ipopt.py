@@ -94,7 +94,7 @@ class Solver:
         nothing.scale = math.inf
         second = self._run(_ipopt(nothing, _OPTIONS | _CAREFUL), self.program.x_start)
         if second.outcome is Outcome.STOPPED:
-            return second
+            return second._replace(x=first.x, multipliers=first.multipliers)
         if self._violation(second.x) > _FEASIBLE and self._violation(first.x) > _FEASIBLE:
             return (
                 second if second.outcome is Outcome.INFEASIBLE and first.outcome is Outcome.FAILED else first

@@ -51,6 +51,9 @@ class Violation(NamedTuple):
     def is_fault(self) -> bool:
         return self.amount > self.tolerance
 
+    def __str__(self) -> str:
+        return f"{self.kind}: {self.amount:.3g} at {self.where}"
+
 
 def violations(case: Case, result: Mapping[str, Any], source: str = "the result") -> list[Violation]:
     """The worst violation of each kind that the case can have. `result` is a result file's JSON."""
@@ -69,7 +72,7 @@ def violations(case: Case, result: Mapping[str, Any], source: str = "the result"
 
 def faults(case: Case, result: Mapping[str, Any]) -> list[str]:
     """The violations beyond their tolerance, in words. Empty for a feasible result, truly reported."""
-    return [f"{v.kind}: {v.amount:.3g} at {v.where}" for v in violations(case, result) if v.is_fault]
+    return [str(v) for v in violations(case, result) if v.is_fault]
 
 
 _KEYS = {"bus": "buses", "gen": "generators", "branch": "branches", "lcc": "lcc", "dcline": "dclines"}

@@ -29,7 +29,8 @@ def collect(
     from tieline._core.wording import printable
     from tieline._operator.centre import open_deployment
     from tieline._operator.collect import case_of, collect_result, solves
-    from tieline._output.write import check_destination, write_result
+    from tieline._output.write import check_destination
+    from tieline._run.save import save_result
 
     centres, manifest = open_deployment(folder)
     if manifest is None:
@@ -54,7 +55,7 @@ def collect(
             print(f"note: {stale}", file=sys.stderr)
             grid = None
         if out:
-            write_result(result, out, grid)
+            save_result(result, out, grid)
         print_summary(manifest.case, result, grid)
     if not result.converged:
         print(printable(f"{result.status}: {result.message}"), file=sys.stderr)

@@ -45,7 +45,7 @@ def compare(
     from tieline._compare.output import check_destination, write_comparison
     from tieline._compare.trials import Comparison, Sweep
     from tieline._formats.load import load_priced
-    from tieline._methods.registry import METHODS
+    from tieline._methods.registry import method_names
 
     swept = None
     if sweep:
@@ -55,7 +55,7 @@ def compare(
             raise InputError(f"--sweep {sweep[-1]}: give one setting and its values, as NAME=A,B,...")
     given = {"tol": tol, "max_iterations": max_iterations, "time_limit": time_limit} | named_values(options)
     grid, partitions = load_priced(case, costs), regions or ["areas"]
-    comparison = Comparison(grid, partitions, _items(",".join(methods or METHODS)), given, swept)
+    comparison = Comparison(grid, partitions, _items(",".join(methods or method_names())), given, swept)
     if out:
         files = [os.path.expanduser(name) + suffix for name in partitions for suffix in ("", ".csv")]
         check_destination(out, [grid.source, *files])

@@ -37,8 +37,9 @@ def solve(
     from tieline._cli.summary import print_summary
     from tieline._formats.load import load_priced
     from tieline._methods.settings import make_settings
-    from tieline._output.write import check_destination, write_result
+    from tieline._output.write import check_destination
     from tieline._run.api import run
+    from tieline._run.save import save_result
 
     given = {"method": method, "tol": tol, "max_iterations": max_iterations, "time_limit": time_limit}
     settings = make_settings(**(given | named_values(options)))
@@ -48,7 +49,7 @@ def solve(
     with live_progress(grid.name) as on_progress:
         result = run(grid, regions, settings, transport, on_progress)
     if out:
-        write_result(result, out, grid)
+        save_result(result, out, grid)
     for note in result.notes:
         print(f"note: {note}", file=sys.stderr)
     print_summary(grid.name, result, grid)

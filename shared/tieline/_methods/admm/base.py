@@ -72,7 +72,7 @@ class Admm(Method[A]):
 
     @abstractmethod
     def measure(self, x: Floats, z: Floats) -> Share:
-        """Takes in this region's boundary values and its neighbours'."""
+        """Takes in this region's boundary values and its neighbours', and sets `latest`."""
 
     @abstractmethod
     def update(self, totals: Totals, all_solved: bool) -> None:
@@ -171,6 +171,9 @@ class Admm(Method[A]):
     def agreed(self) -> Verdict:
         return Verdict("converged")
 
+    def hopeless(self, dispute: str) -> Verdict:
+        return verdicts.cannot_agree(dispute)
+
     def _judge(self, totals: Totals, residuals: stopping.Residuals, gap: Floats) -> Talk[Verdict | None]:
         state, iteration = self.state, self.state.iteration
         failed, late = totals["flags"].tolist()
@@ -193,7 +196,7 @@ class Admm(Method[A]):
             gap = closest
         dispute = yield from verdicts.gather_dispute(self.graph, self.boundary, gap)
         if hopeless:
-            return verdicts.cannot_agree(dispute)
+            return self.hopeless(dispute)
         if stalled:
             return verdicts.stalled(since, dispute)
         return verdicts.limit_reached(iteration, (yield from self.graph.flagged(totals, 1)), dispute)

@@ -7,14 +7,20 @@ on each tie's power and on the polar form of each voltage. Agreement on these is
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from tieline._core.arrays import Floats
+from tieline._core.portable import dot
 from tieline._equipment.bus import BUS
 from tieline._equipment.line import Coordinate
 from tieline._grid.links import Link
 from tieline._grid.region import Region
+from tieline._methods.admm.base import A, Admm, Share
+from tieline._methods.method import Latest
+from tieline._methods.spec import Limits
 from tieline._model.program import Program
 from tieline._rounds.boundary import Boundary
 
@@ -34,6 +40,8 @@ class Coordinates:
         own = region.nodes
         listed = [(n, *entry) for n, link in links.items() for entry in self._list(link, own)]
         self.neighbours = [neighbour for neighbour, *_ in listed]
+        self.listed = [c for _, c, _, _ in listed]
+        self.names = [(n, c.key) for n, c, _, _ in listed]
         self.columns = program.columns(c.key for _, c, _, _ in listed)
         self.penalty = np.array([penalty for _, _, penalty, _ in listed])
         ends = {
@@ -84,3 +92,32 @@ class Coordinates:
             for kind, tie in link.ties:
                 found += kind.evaluate(tie, shared, self._base_mva)
         return np.array(found)
+
+
+class OnCoordinates(Admm[A]):
+    """An ADMM that pulls on these."""
+
+    uses_tie_coordinates = True
+
+    def __init__(self, region: Region, program: Program, limits: Limits, options: Any) -> None:
+        super().__init__(region, program, limits, options)
+        columns = Coordinates(region, self.links, self.boundary, self.program, 1).columns
+        # An island that spans regions turns freely: to drag them all to one bus's angle would be slow.
+        island, far = region.ac_islands, {bus.bus for bus in region.far_buses}
+        self.pull_on(columns, [bus for bus in region.references if island[bus] not in far])
+
+    @cached_property
+    def _coordinates(self) -> Coordinates:
+        return Coordinates(self.region, self.links, self.boundary, self.program, self.graph.protocol)
+
+    def share_of(self, x: Floats, z: Floats, multipliers: Floats, dual: Floats) -> Share:
+        """From both ends' coordinates, and half the difference and half the sum of their marginal costs."""
+        coordinates = self._coordinates
+        self.latest = Latest(self.state.point, coordinates.names, x, multipliers)
+        portion = self.graph.portion(coordinates.counted)
+        return Share(
+            dual_squared=dot(dual * portion, dual / coordinates.penalty),
+            worth=dot(multipliers * portion, x - z),
+            price=float(np.abs(multipliers[coordinates.is_power]).max(initial=0.0)),
+            fields={},
+        )

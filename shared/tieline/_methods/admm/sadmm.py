@@ -1,20 +1,15 @@
 """The default method: synchronous ADMM on tie coordinates, with balanced penalties and acceleration."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from tieline._core.arrays import Floats
-from tieline._core.portable import dot
-from tieline._grid.region import Region
 from tieline._methods.admm.anderson import Anderson, Memory
-from tieline._methods.admm.base import Admm, AdmmState, Share
-from tieline._methods.admm.coordinates import Coordinates
-from tieline._methods.spec import Limits
+from tieline._methods.admm.base import AdmmState, Share
+from tieline._methods.admm.coordinates import OnCoordinates
 from tieline._methods.stopping import Residuals
-from tieline._model.program import Program
 from tieline._rounds.gather import Totals
 from tieline._rounds.talk import Talk
 
@@ -40,22 +35,10 @@ class TieState(AdmmState):
 T = TypeVar("T", bound=TieState)
 
 
-class TieAdmm(Admm[T]):
+class TieAdmm(OnCoordinates[T]):
     """The plain step on tie coordinates, and the balancing of their penalties."""
 
-    uses_tie_coordinates = True
     smoothing = 1e-3
-
-    def __init__(self, region: Region, program: Program, limits: Limits, options: Any) -> None:
-        super().__init__(region, program, limits, options)
-        columns = Coordinates(region, self.links, self.boundary, self.program, 1).columns
-        # An island that spans regions turns freely: to drag them all to one bus's angle would be slow.
-        island, far = region.ac_islands, {bus.bus for bus in region.far_buses}
-        self.pull_on(columns, [bus for bus in region.references if island[bus] not in far])
-
-    @cached_property
-    def _coordinates(self) -> Coordinates:
-        return Coordinates(self.region, self.links, self.boundary, self.program, self.graph.protocol)
 
     def observe(self, residuals: Residuals) -> None:
         state, watch = self.state, self.state.watch
@@ -92,14 +75,7 @@ class TieAdmm(Admm[T]):
         middle, half_gap = (x + z) / 2, (x - z) / 2
         multipliers = multipliers - state.penalty * half_gap
         dual = state.penalty * (middle - consensus)
-        portion = self.graph.portion(coordinates.counted)
-        share = Share(
-            dual_squared=dot(dual * portion, dual / coordinates.penalty),
-            worth=dot(multipliers * portion, x - z),
-            price=float(np.abs(multipliers[coordinates.is_power]).max(initial=0.0)),
-            fields={},
-        )
-        return np.r_[middle, multipliers], np.r_[dual, -half_gap], share
+        return np.r_[middle, multipliers], np.r_[dual, -half_gap], self.share_of(x, z, multipliers, dual)
 
     def rebalance(self, floor: float, least_factor: float = 0.0, lowest: float = _LOWEST) -> None:
         """Raises each penalty whose primal residual has lately led its dual one, and lowers the others.

@@ -10,6 +10,7 @@ from tieline._core.arrays import Floats
 from tieline._core.portable import dot
 from tieline._grid.region import Region
 from tieline._methods.admm.base import Admm, AdmmState, Share
+from tieline._methods.method import Latest
 from tieline._methods.paper import AdaptiveOptions, penalty
 from tieline._methods.spec import Limits
 from tieline._model.program import Program
@@ -77,6 +78,8 @@ class PlainAdmm(Admm[P]):
     def measure(self, x: Floats, z: Floats) -> Share:
         self._values = np.array([x, z])
         portion, multipliers = self.graph.portion(self.boundary.counted), self.state.rho * self.state.u
+        own, other = self.weights() * (self.state.centres - self._values)
+        self.latest = Latest(self.state.point, self.boundary.names, x, (own - other) / 2)
         dual = self.imbalance(self._values)
         worth = dot(multipliers * portion, x - z)
         # A multiplier on a voltage is about a price times the tie's admittance.

@@ -10,7 +10,7 @@ from tieline._core.records import Row
 from tieline._grid.links import links_of
 from tieline._grid.region import Region
 from tieline._grid.ties import named_ties
-from tieline._methods.registry import METHODS
+from tieline._methods.registry import fields_of
 from tieline._site.transcript import Body, Transcript
 from tieline._wire.body import media_type
 from tieline._wire.message import Message
@@ -56,7 +56,7 @@ def decoded(transcripts: Iterable[Transcript]) -> Decoded | None:
 
 
 def _named(transcript: Transcript, body: Body, message: Message) -> Decoded:
-    fields, labels = METHODS[transcript.settings.method].fields, list(_labels(transcript.grid, body.peer))
+    fields, labels = fields_of(transcript.settings.method), list(_labels(transcript.grid, body.peer))
     values = []
     for kind, vector in message.vectors():
         named = kind in fields and fields[kind].length == "link"

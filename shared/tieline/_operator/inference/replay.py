@@ -76,6 +76,8 @@ class _Sweeper(Sweeper):
 
 def implementation(method: str) -> type[Method[Any]] | None:
     """None unless its messages can be replayed."""
+    if method not in METHODS:
+        return None
     found: type[Method[Any]] = pkgutil.resolve_name(METHODS[method].implementation)
     return found if issubclass(found, TieAdmm | Newton) else None
 

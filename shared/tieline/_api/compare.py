@@ -1,0 +1,44 @@
+"""Methods side by side, as a data frame."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from tieline._compare.trials import Comparison, Figures
+from tieline._core.errors import InputError
+from tieline._formats.load import CaseSource, load_priced
+from tieline._methods.linked.interface import Method
+from tieline._methods.registry import method_names, name_of
+from tieline._output.tables import data_frame
+from tieline._partition.assign import Regions
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+RESIDUALS = "residuals"  # in a comparison's `attrs`
+
+
+def compare(
+    case: CaseSource,
+    regions: Regions = "areas",
+    methods: Iterable[str | type[Method]] | None = None,
+    **settings: float | bool | str | None,
+) -> "pd.DataFrame":
+    """As `tieline compare`: a row for each method, by default all, measured against the central solve.
+
+    Each setting goes to the methods that have it. Unless `max_iterations` or `time_limit` is given, a run
+    ends after 1,000 iterations.
+    """
+    given = method_names() if methods is None else methods.split(",") if isinstance(methods, str) else methods
+    names = list(dict.fromkeys(map(name_of, given)))
+    comparison = Comparison(load_priced(case), [regions], names, settings)
+    if {trial.settings.method for trial in comparison.trials} != set(names):
+        raise InputError(
+            f"{comparison.case.source}: has one region, so there is nothing to compare; "
+            'split it with regions=N, regions="zones", a CSV file or a dictionary'
+        )
+    outcomes = comparison.run()
+    frame = data_frame([outcome.figures for outcome in outcomes], Figures._fields).set_index("method")
+    frame = frame.loc[names].drop(columns=["regions", "setting"])
+    frame = frame.astype(dict.fromkeys(("cost_per_hour", "gap_relative", "unit_error_mw", "residual"), float))
+    frame.attrs[RESIDUALS] = {r.method: [entry.residual for entry in r.history] for _, r, _ in outcomes}
+    return frame

@@ -1,0 +1,78 @@
+"""A result held against the physics and limits of its case."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tieline._core.errors import InputError
+from tieline._core.text import read_json
+from tieline._formats.load import CaseSource, CostSource, load_part, load_priced, priced
+from tieline._formats.matpower.case import Case
+from tieline._formats.ties.boundary import paired
+from tieline._results.result import ResultFile
+from tieline._verify.physics import Violation, violations
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, repr=False)
+class Verification:
+    _worst: list[Violation]
+
+    @property
+    def ok(self) -> bool:
+        """The point is feasible and truly reported. Whether it is optimal is not checked."""
+        return not self.faults
+
+    @property
+    def faults(self) -> list[str]:
+        return [str(violation) for violation in self._worst if violation.is_fault]
+
+    def table(self) -> "pd.DataFrame":
+        """By check, the worst violation, what is allowed, and where."""
+        from tieline._output.tables import data_frame
+
+        rows = [
+            (v.kind, not v.is_fault, v.amount, v.tolerance, v.where * bool(v.amount)) for v in self._worst
+        ]
+        return data_frame(rows, ["check", "ok", "worst", "allowed", "where"]).set_index("check")
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __repr__(self) -> str:
+        return f"Verification(ok={self.ok}, faults={self.faults})"
+
+    def _repr_html_(self) -> str:
+        return self.table().to_html()
+
+
+def verify(case: CaseSource, result: ResultFile | Mapping[str, Any] | str | os.PathLike[str]) -> Verification:
+    """As `tieline verify`, with equations of its own. `result` may also be a JSON file, or its content."""
+    if isinstance(result, str | os.PathLike):
+        data, source = read_json(Path(result)), str(result)
+    elif isinstance(result, ResultFile | Mapping):
+        data, source = result.model_dump() if isinstance(result, ResultFile) else result, "the result"
+    else:
+        raise InputError(f"a result is one of tieline.solve, or a JSON file, not a {type(result).__name__}")
+    return Verification(violations(case_of(case, data), data, source))
+
+
+def case_of(source: CaseSource, result: Any, costs: CostSource = None) -> Case:
+    """A centre's folder has its case as it was in the result's run."""
+    result = result if isinstance(result, Mapping) else {}
+    if not (isinstance(source, str | os.PathLike) and os.path.exists(os.path.join(source, "agent.toml"))):
+        if not (result.get("ties") or result.get("region")):
+            return load_priced(source, costs)
+        ties = result.get("ties") if isinstance(result.get("ties"), list) else []
+        ends: dict[str, Any] = {str(t.get("name")): t.get("bus") for t in ties or () if isinstance(t, dict)}
+        return paired(priced(load_part(source, costs, str(result.get("region")))), ends)
+    from tieline._operator.centre import open_centre
+    from tieline._site.data import data_of, read_data
+
+    folder, run = Path(source), result.get("run")
+    part = open_centre(folder).result(run) if isinstance(run, int) and 0 < run < 2**53 else None
+    return ((data_of(folder, part.grid) if part else None) or read_data(folder)).own_case()
