@@ -1,9 +1,10 @@
-"""Makes docs/images/monitor.png from real agents.
+"""Makes the manual's pictures: the monitor of real agents, a report, and the plot of the worked study.
 
-python -m benchmarks.screenshots [--width 360] [--out FILE]
+python -m benchmarks.screenshots [--width 1320] [--out docs/images]
 """
 
 import argparse
+import re
 import shutil
 import subprocess
 import sys
@@ -14,10 +15,12 @@ from pathlib import Path
 import httpx
 from playwright.sync_api import expect, sync_playwright
 
+import tieline
 from support.cluster import until
 from tieline._operator.client import operator_client
 from tieline._site.config import read_config
 
+DOCS = Path(__file__).parents[1] / "docs"
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 BUSES = {
     "South": (*range(4, 15), 31, 32, 39),
@@ -32,12 +35,24 @@ RUNS = (
 )
 
 
-def photograph(url, width, out):
-    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=CHROMIUM) as browser:
-        page = browser.new_page(viewport={"width": width, "height": 800}, reduced_motion="reduce")
-        page.goto(url)
-        expect(page.locator("#graph .region")).to_have_count(len(BUSES))
-        page.screenshot(path=out, full_page=True)
+def monitor(page, url, out):
+    page.goto(url)
+    expect(page.locator("#graph .region")).to_have_count(len(BUSES))
+    page.screenshot(path=out, full_page=True)
+
+
+def report(page, folder, out):
+    """From the ties down to the dispatch."""
+    tieline.solve("goc793_hvdc").save(path := folder / "report.html", "goc793_hvdc")
+    page.goto(path.as_uri())
+    top, last = (page.locator(name).bounding_box() for name in ("#ties", "#dispatch"))
+    page.screenshot(path=out, full_page=True, clip=top | {"height": last["y"] + last["height"] - top["y"]})
+
+
+def study(folder, out):
+    script = re.search(r"```python\n(.*?)```", (DOCS / "python.md").read_text(), re.S)[1]
+    subprocess.run([sys.executable, "-c", script], cwd=folder, check=True)
+    shutil.copy(folder / "methods.png", out)
 
 
 def play(folder, port, stack):
@@ -69,11 +84,18 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--width", type=int, default=1320)
     parser.add_argument("--port", type=int, default=18750, help="the first of four free ones")
-    parser.add_argument("--out", type=Path, default=Path(__file__).parents[1] / "docs/images/monitor.png")
+    parser.add_argument("--out", type=Path, default=DOCS / "images")
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
+    with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright, ExitStack() as stack:
+        browser = stack.enter_context(playwright.chromium.launch(executable_path=CHROMIUM))
+
+        def page(width):
+            return browser.new_page(viewport={"width": width, "height": 800}, reduced_motion="reduce")
+
+        study(Path(scratch), arguments.out / "study.png")
+        report(page(min(arguments.width, 1000)), Path(scratch), arguments.out / "report.png")
         play(Path(scratch), arguments.port, stack)
-        photograph(f"http://127.0.0.1:{arguments.port}", arguments.width, arguments.out)
+        monitor(page(arguments.width), f"http://127.0.0.1:{arguments.port}", arguments.out / "monitor.png")
 
 
 if __name__ == "__main__":

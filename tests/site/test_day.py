@@ -11,7 +11,7 @@ import pytest
 
 from support.centres import NAMES, SITES, Centres, cost, done, tie_table, tieline
 from support.cluster import until
-from tieline import load_case, solve
+from tieline import Result, load_case, solve
 
 OPTIMA = {row[0]: float(row[1]) for row in [*csv.reader((SITES / "optima.csv").read_text().splitlines())][1:]}
 
@@ -87,6 +87,16 @@ def test_a_centre_checks_its_own_answer(noon, name, tmp_path):
     done("verify", folder, path)
     path.write_text(json.dumps(result | {"ties": [t | {"p_mw": t["p_mw"] + 1} for t in result["ties"]]}))
     assert tieline("verify", centres.cases[name], path).code == 1
+
+
+def test_a_centre_finds_what_cooperation_is_worth_from_its_own_files(noon, tmp_path):
+    centres, results = noon
+    whole = solve(SITES / "whole.m", method="central").cooperation(SITES / "whole.m")
+    own = Result.model_validate(results["East"]).cooperation(centres.cases["East"]).loc["East"]
+    twin = whole.iloc[(whole.own_cost_per_hour - own.own_cost_per_hour).abs().argmin()]
+    assert own.saving_per_hour == pytest.approx(twin.saving_per_hour, rel=0.01)
+    centres.site("result", "East", "--out", tmp_path / "east.html")
+    assert f"<td>{own.cost_alone_per_hour:,.0f}</td>" in (tmp_path / "east.html").read_text()
 
 
 def test_a_result_in_every_form(noon, tmp_path):
