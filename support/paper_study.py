@@ -116,7 +116,7 @@ class Study:
 
     def _row(self, run: Run) -> Row:
         if (key := json.dumps(run)) not in self._rows:
-            self._rows[key] = {"format_version": FORMAT_VERSION, "run": run} | measure(run)
+            self._rows[key] = {"format_version": FORMAT_VERSION, "run": list(run)} | measure(run)
             self._path.parent.mkdir(parents=True, exist_ok=True)
             with self._path.open("a") as file:
                 file.write(f"\n{json.dumps(self._rows[key])}\n")

@@ -1,8 +1,14 @@
 """What every region of a run must agree on."""
 
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import ValidationError, field_validator, model_validator
+from pydantic import (
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    field_validator,
+    model_validator,
+)
 from pydantic_core import ErrorDetails
 
 from tieline._core.errors import InputError
@@ -54,6 +60,17 @@ class Settings(Limits, extra="allow"):
         return {name: owner.model_fields[name].default for name, owner in owners.items()} | self.model_dump(
             exclude_defaults=True
         )
+
+
+def _as_they_were(settings: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    given = settings.model_dump() if isinstance(settings, Settings) else settings
+    if isinstance(given, dict) and given.get("method", "sadmm") not in METHODS:
+        return Settings.model_construct(**given)
+    return validate(settings)
+
+
+# Those of a run that has begun, which stays readable after its method's package is changed or removed.
+PastSettings = Annotated[Settings, WrapValidator(_as_they_were)]
 
 
 def _users(option: str) -> list[str]:

@@ -3,13 +3,12 @@
 from enum import StrEnum, auto
 from typing import Any, Literal, Self
 
-from pydantic import ValidatorFunctionWrapHandler, field_validator, model_validator
+from pydantic import model_validator
 
 from tieline._core.clock import timestamp
 from tieline._core.records import Row
 from tieline._grid.ties import TieResult
-from tieline._methods.registry import METHODS
-from tieline._methods.settings import Settings
+from tieline._methods.settings import PastSettings
 from tieline._rounds.step import Verdict
 from tieline._wire.payload import Terms
 from tieline._wire.status import RunSummary
@@ -39,7 +38,7 @@ TRANSITIONS: dict[Phase, dict[Event, Phase]] = {
 class Run(Row):
     phase: Phase = Phase.IDLE
     number: int = 0
-    settings: Settings
+    settings: PastSettings
     warm: bool = False
     terms: Terms = Terms()
     attempt: int = 0  # counts from 1 if this region's operator asked for the run
@@ -81,14 +80,6 @@ class Run(Row):
             cost=self.cost if verdict and verdict.status == "converged" else None,
             notes=self.notes,
         )
-
-    @field_validator("settings", mode="wrap")
-    @classmethod
-    def _as_they_were(cls, settings: Any, validate: ValidatorFunctionWrapHandler) -> Any:
-        """A run stays readable after its method's package has been changed or removed."""
-        if isinstance(settings, dict) and settings.get("method", "sadmm") not in METHODS:
-            return Settings.model_construct(**settings)
-        return validate(settings)
 
     @model_validator(mode="before")
     @classmethod

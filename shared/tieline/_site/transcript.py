@@ -6,7 +6,7 @@ from pydantic import Field
 
 from tieline._core.records import Row
 from tieline._grid.region import Region
-from tieline._methods.settings import Settings
+from tieline._methods.settings import PastSettings
 
 MOST_BYTES = 8 << 20  # of the bodies of one run
 
@@ -24,7 +24,7 @@ class Transcript(Row, ser_json_bytes="base64", val_json_bytes="base64"):
     format_version: Literal[1] = 1
     region: str
     run: int
-    settings: Settings
+    settings: PastSettings
     grid: Region = Field(description="As the run had it, which names the values of each link")
     start: bytes | None = Field(None, description="The state that it could start warm from")
     bodies: list[Body]
