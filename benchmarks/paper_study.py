@@ -17,7 +17,9 @@ from support.optima import load, regions_of
 from support.paper_study import RIGHT_COST, Outcome, Run, Study, best_of
 from tieline._grid.links import links_of
 
+SYNCHRONOUS = ("sadmm-paper", "sadmm-fixed")
 BASELINES = ("pj-admm", "gs-admm", "j-admm")
+PAPER_BETA = 10.0  # of Gauss-Seidel and Jacobi, on its large grid
 
 
 class Plan(NamedTuple):
@@ -28,7 +30,7 @@ class Plan(NamedTuple):
     beta: int
     ratio: int
     cap: int
-    longer: dict[str, int] = {}  # the caps of methods to which the paper gave more
+    longer: dict[str, int] = {}  # caps for comparing the methods, from the paper's longest runs
 
 
 PLANS = {
@@ -40,7 +42,7 @@ PLANS = {
         64000,
         4,
         800,
-        {"gs-admm": 6056, "j-admm": 7413},
+        dict.fromkeys((*SYNCHRONOUS, *BASELINES), 7413) | {"gs-admm": 6056},
     ),
 }
 
@@ -59,7 +61,7 @@ def findings(study: Study, case: str) -> Findings:
     def run(method: str, options: dict, cap: int = plan.cap, **stop: float) -> Outcome:
         return study.outcome(Run(case, method, options, cap, **stop))
 
-    methods = {method: run(method, best) for method in ("sadmm-paper", "sadmm-fixed")}
+    methods = {method: run(method, best, plan.longer.get(method, plan.cap)) for method in SYNCHRONOUS}
     sweeps = {name: [run("sadmm-paper", best | {name: v}) for v in getattr(plan, name)] for name in best}
     grids, beta = {}, plan.beta
     for method in BASELINES:
@@ -68,7 +70,10 @@ def findings(study: Study, case: str) -> Findings:
         beta = methods[method].run.options["beta"]
     methods |= {method: run(method, {}) for method in ("app", "atc", "sadmm")}
     further = {"`sadmm-paper` as printed": run("sadmm-paper", best | {"printed_update": True})}
-    if not plan.longer:
+    if plan.longer:
+        for method in ("gs-admm", "j-admm"):
+            further[f"`{method}` with the paper's β"] = run(method, {"beta": PAPER_BETA}, plan.longer[method])
+    else:
         further["`sadmm-paper` to Tieline's stop"] = run("sadmm-paper", best, 10 * plan.cap, stop=0.0)
         full = {"beta": beta, "relaxation": 1}
         further["`j-admm` with the full step"] = run("j-admm", full, 100)

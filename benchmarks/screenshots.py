@@ -23,9 +23,9 @@ from tieline._site.config import read_config
 DOCS = Path(__file__).parents[1] / "docs"
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 BUSES = {
-    "South": (*range(4, 15), 31, 32, 39),
+    "South": (*range(4, 10), 31, 39),
     "North": (1, 2, 3, 17, 18, 25, 26, 27, 30, 37),
-    "East": (15, 16, *range(19, 25), 28, 29, 33, 34, 35, 36, 38),
+    "East": (*range(10, 17), *range(19, 25), 28, 29, *range(32, 37), 38),
 }
 RUNS = (
     {"interval": "09:15"},

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
+import numpy as np
 from pydantic import Field
 
 from tieline._core.nodes import dc_node
@@ -137,7 +138,8 @@ class Stations(Equipment[Station, StationResult]):
         rows.positive("tap", "base_kv", "vm_max")
         rows.positive("i_max", "vm_min", "loss_kv", "loss_ohm", or_zero=True)
         rows.ordered("vm_{}", "p_{}", "q_{}")
-        resonant = (rows["filter_b"] * rows["transformer_x"] == 1) & (rows["transformer_r"] == 0)
+        with np.errstate(all="ignore"):
+            resonant = (rows["filter_b"] * rows["transformer_x"] == 1) & (rows["transformer_r"] == 0)
         rows.report(resonant, "its filter resonates with its transformer")
 
     def build(self, model: Builder, row: Station) -> None:

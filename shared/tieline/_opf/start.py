@@ -18,6 +18,8 @@ def start_voltages(buses: Sequence[Bus | FarBus], branches: Sequence[Branch]) ->
 
     A flat start would push many times its rating through a stiff transformer with a tap or a phase shift.
     """
+    if not buses:  # DC buses only
+        return {}
     position = {bus.bus: k for k, bus in enumerate(buses)}
     low = np.array([bus.vm_min for bus in buses])
     high = np.array([bus.vm_max or np.inf for bus in buses])

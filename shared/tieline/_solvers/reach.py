@@ -36,6 +36,8 @@ class Reach:
         below = (np.ones(len(self._entries)), place[rows[self._entries]], np.r_[0, counts[reached].cumsum()])
         self._lower = sparse.csc_array(sparse.csc_array(below, (size, size)) + sparse.eye_array(size))
         self._lower.sort_indices()
+        # SuperLU takes only C ints, and SciPy 1.15 does not convert to them.
+        self._lower.indices, self._lower.indptr = sparse.safely_cast_index_arrays(self._lower, np.intc)
         self._below = np.setdiff1d(np.arange(self._lower.nnz), self._lower.indptr)
 
     def inverse_form(self, factors: Ldl, picks: sparse.csr_array) -> Floats:

@@ -1,11 +1,15 @@
 """The auxiliary problem principle (Cohen, 1980), as Kim and Baldick (1997) applied it to power flow."""
 
-from typing import Annotated
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
 
-from tieline._core.arrays import Floats
 from tieline._methods.linked.interface import Link, Method
+
+if TYPE_CHECKING:
+    from tieline._core.arrays import Floats
 
 
 class AuxiliaryProblem(Method):

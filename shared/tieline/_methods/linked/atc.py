@@ -1,12 +1,15 @@
 """Analytical target cascading with an augmented Lagrangian, in the form that has no coordinator."""
 
-from typing import Annotated
+from __future__ import annotations
 
-import numpy as np
+from typing import TYPE_CHECKING, Annotated
+
 from pydantic import Field
 
-from tieline._core.arrays import Floats
 from tieline._methods.linked.interface import Link, Method
+
+if TYPE_CHECKING:
+    from tieline._core.arrays import Floats
 
 
 class TargetCascading(Method):
@@ -23,8 +26,8 @@ class TargetCascading(Method):
         penalty_max: Annotated[float, Field(gt=0, le=1e9)] = 0.5,  # the β² at which it stops growing
     ) -> None:
         self.growth = growth
-        self.beta = np.sqrt(penalty * link.weights)
-        self.ceiling = np.sqrt(max(penalty, penalty_max) * link.weights)
+        self.beta = (penalty * link.weights) ** 0.5
+        self.ceiling = (max(penalty, penalty_max) * link.weights) ** 0.5
         self.target, self.multipliers = link.flat, -link.prices
 
     def pull(self) -> tuple[Floats, Floats]:
@@ -34,4 +37,4 @@ class TargetCascading(Method):
     def update(self, own: Floats, other: Floats) -> None:
         self.target = (own + other) / 2
         self.multipliers = self.multipliers + self.beta * self.beta * (own - other)
-        self.beta = np.minimum(self.growth * self.beta, self.ceiling)
+        self.beta = (self.growth * self.beta).clip(max=self.ceiling)

@@ -1,9 +1,13 @@
 """The public interface for a method. All of it is a promise to other packages."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from tieline._core.arrays import Floats
+if TYPE_CHECKING:  # every command loads this file, and `--help` needs no numpy
+    from tieline._core.arrays import Floats
 
 
 @dataclass(frozen=True)
