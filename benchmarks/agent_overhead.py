@@ -34,7 +34,7 @@ UNSIGNED = """
 from tieline_agent import __main__ as agent
 from tieline_agent import post
 from tieline_agent.routes import neighbour as route
-post.sign = lambda key, sender, *_: {"signature": sender, "content-digest": ""}
+post.sign = lambda key, sender, *_: dict.fromkeys(post.HEADERS, "") | {"signature": sender}
 route.signer_of = lambda keys, path, headers, now: headers["signature"]
 route.content_digest = lambda body: ""
 agent.main()

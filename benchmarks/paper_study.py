@@ -19,7 +19,6 @@ from tieline._grid.links import links_of
 
 SYNCHRONOUS = ("sadmm-paper", "sadmm-fixed")
 BASELINES = ("pj-admm", "gs-admm", "j-admm")
-PAPER_BETA = 10.0  # of Gauss-Seidel and Jacobi, on its large grid
 
 
 class Plan(NamedTuple):
@@ -70,10 +69,7 @@ def findings(study: Study, case: str) -> Findings:
         beta = methods[method].run.options["beta"]
     methods |= {method: run(method, {}) for method in ("app", "atc", "sadmm")}
     further = {"`sadmm-paper` as printed": run("sadmm-paper", best | {"printed_update": True})}
-    if plan.longer:
-        for method in ("gs-admm", "j-admm"):
-            further[f"`{method}` with the paper's β"] = run(method, {"beta": PAPER_BETA}, plan.longer[method])
-    else:
+    if not plan.longer:
         further["`sadmm-paper` to Tieline's stop"] = run("sadmm-paper", best, 10 * plan.cap, stop=0.0)
         full = {"beta": beta, "relaxation": 1}
         further["`j-admm` with the full step"] = run("j-admm", full, 100)

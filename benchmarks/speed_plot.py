@@ -44,7 +44,7 @@ def plot(runs: dict[str, list[dict[str, Any]]], path: Path) -> None:
             panel.set(title=title, xlabel=axis, visible=panel.has_data())
             panel.set_xticks(ticks, map(str, ticks))
             panel.set_xticks([], minor=True)
-        panels[0].legend(fontsize="small")
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=len(COLOURS))
     figure.savefig(path, dpi=90)
 
 
