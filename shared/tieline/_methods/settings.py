@@ -94,7 +94,7 @@ def make_settings(**given: object) -> Settings:
     try:
         settings = Settings.model_validate(given)
     except ValidationError as error:
-        raise InputError(*(_problem(e, str(given.get("method"))) for e in error.errors())) from None
+        raise InputError(*(_problem(e, method) for e in error.errors())) from None
     if unused := [name for name in given if not takes(settings.method, name)]:
         raise InputError(*(_unused(settings.method, name) for name in unused))
     if conflict := settings.options.conflict(given):

@@ -35,15 +35,7 @@ def binding_limits(result: ResultFile, case: Case | None) -> list[Limit]:
     if not result.converged:
         return []
     home = {node: bus.region for node, bus in by_node(result).items()}
-    ranges: list[tuple[str, int, Range]] = [
-        (
-            line.name,
-            out.index,
-            Range(flow.from_bus, "loading", flow.loading_percent, None, 100.0, "%", prices),
-        )
-        for line, out in each(result, DIRECT_FIRST)
-        if (flow := line.flow(out)) and flow.loading_percent and (prices := (None, _rating_price(out)))
-    ]
+    ranges = list(_loadings(result))
     if case:
         grid = whole(case)
         ranges += _angles(result, grid)
@@ -63,6 +55,13 @@ def binding_limits(result: ResultFile, case: Case | None) -> list[Limit]:
                     Limit(element, number, home[r.bus], r.quantity, side, r.value, limit, r.unit, price)
                 )
     return found
+
+
+def _loadings(result: ResultFile) -> Iterator[tuple[str, int, Range]]:
+    for line, out in each(result, DIRECT_FIRST):
+        if (flow := line.flow(out)) and (percent := flow.loading_percent):
+            prices = None, _rating_price(out)
+            yield line.name, out.index, Range(flow.from_bus, "loading", percent, None, 100.0, "%", prices)
 
 
 def _rating_price(out: Row) -> float | None:

@@ -29,8 +29,14 @@ _HEADERS = {
     "summary": "format_version case status method objective_per_hour iterations exchanges residual wall_s"
     " critical_path_s messages_sent values_sent bytes_sent message notes started_at region run interval",
 }
-# A row's number in the case has one name in all tables, as in the JSON file.
-COLUMNS = {name: header.replace("number", "index").split() for name, header in _HEADERS.items()}
+
+
+def _headings(fields: Sequence[str]) -> list[str]:
+    """A row's number in the case has one name in all tables, as in the JSON file."""
+    return ["index" if name == "number" else name for name in fields]
+
+
+COLUMNS = {name: _headings(header.split()) for name, header in _HEADERS.items()}
 
 
 def is_shadow_price(column: str) -> bool:
@@ -81,7 +87,7 @@ def equipment_rows(
 def data_frame(rows: Sequence[Sequence[Any]], columns: Sequence[str]) -> "pd.DataFrame":
     import pandas as pd
 
-    return pd.DataFrame(rows, columns=["index" if name == "number" else name for name in columns])
+    return pd.DataFrame(rows, columns=_headings(columns))
 
 
 def data_frames(result: ResultFile, case: Case | None) -> "dict[str, pd.DataFrame]":

@@ -145,7 +145,5 @@ class Simulation:
                 return
 
 
-def run_in_memory(
-    regions: Sequence[Region], settings: Settings, on_progress: Callable[[int, float], None] | None = None
-) -> list[RegionResult]:
-    return Simulation(regions, settings).run(on_progress)
+def run_in_memory(regions: Sequence[Region], settings: Settings) -> list[RegionResult]:
+    return Simulation(regions, settings).run()
