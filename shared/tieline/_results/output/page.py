@@ -1,10 +1,12 @@
 """Fills the templates of the self-contained pages. Every value is escaped."""
 
 from collections.abc import Sequence
+from functools import cache
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
 
 _MOST_ROWS = 2000
 
@@ -29,14 +31,23 @@ def grid(columns: dict[str, str], rows: Sequence[Sequence[Any]]) -> Grid:
 
 
 def render(template: str, **values: object) -> str:
-    environment = Environment(
+    return _environment().get_template(template).render(values, version=version("tieline"))
+
+
+def macro(template: str, name: str, *values: object) -> Markup:
+    made: Markup = getattr(_environment().get_template(template).module, name)(*values)
+    return made
+
+
+@cache
+def _environment() -> Environment:
+    return Environment(
         loader=PackageLoader("tieline._results.output"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.get_template(template).render(values, version=version("tieline"))
 
 
 def _has(value: object) -> bool:

@@ -1,0 +1,1 @@
+"""The sections of the report. Each is a function of a `Subject`, listed in `report.py`."""
