@@ -7,6 +7,7 @@ from tieline._api.run.posed import posed
 from tieline._core.errors import InputError
 from tieline._core.wording import listed
 from tieline._io.load import CaseSource, load_priced
+from tieline._io.options import FLAGS
 from tieline._io.partition.assign import Regions
 from tieline._io.profile.day import FinalEnergy
 from tieline._io.profile.read import ProfileSource
@@ -22,18 +23,22 @@ def to_pyomo(
     periods: str | None = None,
     final_energy: FinalEnergy | None = None,
     ramp_from_case: bool = False,
+    **study: Any,
 ) -> Any:
     """The optimal power flow as a Pyomo `ConcreteModel`, with start values, for any nonlinear solver.
 
     With `region`, it is that region's local problem as `extend` gets it: its own cost, with its ties free to
     carry what it likes. `regions` is then as in `solve`, and by default "areas". So are `profile` and its
-    options, with which components are indexed by row and period.
+    options, with which components are indexed by row and period, and the study options that change the model,
+    such as `shed_price`.
     """
     from tieline._network.opf.pyomo_model import NamedModel
 
+    if unknown := study.keys() - FLAGS.keys():
+        raise InputError(f"{min(unknown)}: is no option of to_pyomo")
     given, undivided = load_priced(case), region is None and regions is None
-    options = StudyOptions(
-        profile=profile, periods=periods, final_energy=final_energy, ramp_from_case=ramp_from_case
+    options = StudyOptions.of(
+        profile=profile, periods=periods, final_energy=final_energy, ramp_from_case=ramp_from_case, **study
     )
     grid, assignment, *_ = posed(given, 1 if undivided else "areas" if regions is None else regions, options)
     if undivided:

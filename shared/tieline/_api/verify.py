@@ -14,6 +14,8 @@ from tieline._io.load import CaseSource, CostSource, load_part, load_priced, pri
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import Case
 from tieline._io.matpower.rows import KIND_OF
+from tieline._io.options import FLAGS
+from tieline._io.options.chosen import Chosen
 from tieline._io.profile.day import FinalEnergy
 from tieline._io.profile.periods import period_cases
 from tieline._io.profile.read import ProfileSource
@@ -23,7 +25,7 @@ from tieline._network.opf.extension import ExtendSource
 from tieline._results.periods import as_solved, differences, implied
 from tieline._results.result import ResultFile
 from tieline._results.verify.physics import Violation, violations
-from tieline._results.verify.reported import read_reported
+from tieline._results.verify.reported import Reported, read_reported
 from tieline._results.verify.ties import TieEnd, tie_violations
 
 if TYPE_CHECKING:
@@ -71,19 +73,22 @@ def verify(
     extend: ExtendSource | None = None,
     profile: "ProfileSource | None" = None,
     final_energy: FinalEnergy | None = None,
+    **files: Any,
 ) -> Verification:
     """As `tieline verify`, with equations of its own. `result` may also be a JSON file, or its content.
 
-    A result that was solved with `extend` or a `profile` needs it again. `final_energy` takes the place of
-    the rule that the result states.
+    A result that was solved with `extend` or a `profile` needs it again, and so it is with any other study
+    option that is a file. `final_energy` takes the place of the rule that the result states.
     """
+    if unknown := files.keys() - {name for name, flag in FLAGS.items() if flag.is_file}:
+        raise InputError(f"{min(unknown)}: is no option of verify")
     if isinstance(result, str | os.PathLike):
         data, source = read_json(Path(result)), str(result)
     elif isinstance(result, ResultFile | Mapping):
         data, source = result.model_dump() if isinstance(result, ResultFile) else result, "the result"
     else:
         raise InputError(f"a result is one of tieline.solve, or a JSON file, not a {type(result).__name__}")
-    options = StudyOptions(extend=extend, profile=profile, final_energy=final_energy)
+    options = StudyOptions.of(extend=extend, profile=profile, final_energy=final_energy, **files)
     return Verification(checked(case, data, source, options)[1])
 
 
@@ -132,6 +137,11 @@ def checked(
     added = options.extension.additions([own] if own else regions_of(result, case, profile))
     indices = {KIND_OF[table].key: rows for table, rows in data.indices.items()} if data else {}
     return case, found + extension_violations(result, added, indices)
+
+
+def chosen_for(result: Reported, name: str, data: "SiteData | None", options: StudyOptions) -> Chosen:
+    """The study options to hold a result against: its own, then its centre's, then the files given again."""
+    return Chosen(Chosen.load(result.options, name) | (data.chosen if data else {}) | options.chosen)
 
 
 def _ends(ties: Sequence[TieRow], region: str) -> dict[str, TieEnd]:

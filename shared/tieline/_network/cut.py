@@ -20,7 +20,9 @@ def cut(grid: Region, assignment: Mapping[int, str]) -> list[Region]:
     names = sorted(set(assignment.values()))
     place = {name: k for k, name in enumerate(names)}
     nodes, homes = np.array(sorted(zip(assignment, map(place.get, assignment.values()), strict=True))).T
-    parts: list[dict[str, Any]] = [{"name": name, "base_mva": grid.base_mva} for name in names]
+    parts: list[dict[str, Any]] = [
+        {"name": name, "base_mva": grid.base_mva, "options": grid.options} for name in names
+    ]
     far: list[dict[int, dict[str, Any]]] = [defaultdict(dict) for _ in names]
     for kind in KINDS:
         rows = getattr(grid, kind.key)

@@ -116,6 +116,7 @@ class Dispatch(OperatingPoint):
     references: dict[int, float] = Field({}, description="The wanted angle of each reference bus, in degrees")
     later: list[OperatingPoint] = []
     extension: list[Added] = Field([], description="Its cost is spread evenly over the snapshots' hours")
+    options: dict[str, Any] = if_used({}, "The region's study options")
 
     @property
     def snapshots(self) -> list[OperatingPoint]:

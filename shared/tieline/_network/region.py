@@ -55,10 +55,14 @@ class Region(Record):
     updated: str | None = Field(None, description="When the centre gave its loads and units")
     snapshots: tuple[Snapshot, ...] = Field((), description="With none, the tables hold for one hour")
     horizon: "Horizon | None" = if_used(None, "A centre's region with its profile, for `site run --horizon`")
+    options: dict[str, Any] = if_used({}, "The study options that its result states")
 
     if TYPE_CHECKING:
         storage: Table[Any] = empty_by_default(Record)
         ramps: Table[Any] = empty_by_default(Record)
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.buses))
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """A copy, in which a table may be replaced by a list of rows."""

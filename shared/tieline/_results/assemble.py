@@ -58,6 +58,11 @@ def assemble(parts: Sequence[RegionResult], wall_seconds: float | None = None) -
         started_at=min(filter(None, (part.started_at for part in parts)), default=None),
         interval=gravest.interval,
         starts_from=max(part.starts_from or 0 for part in parts) or None,
+        options={
+            name: value
+            for name, value in parts[0].dispatch.options.items()
+            if all(part.dispatch.options.get(name) == value for part in parts)
+        },
         periods=periods if timed else [],
         final_energy=("free" if free else "initial") if first.storage else None,
         **{kind.key: getattr(first, kind.key) for kind in KINDS},

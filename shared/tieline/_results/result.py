@@ -81,6 +81,7 @@ class ResultFile(Row):
     profile_digest: str | None = if_used(None, "Of the periods that were solved")
     final_energy: Literal["initial", "free"] | None = if_used(None, "The rule for the stores' last energy")
     ramp_from_case: bool = if_used(False, "Whether the first period ramps from the case's Pg")
+    options: dict[str, Any] = if_used({}, "The study options that are no files, and that all regions share")
     buses: list[BusResult] = Field([], repr=False)
     generators: list[GeneratorResult] = Field([], repr=False)
     branches: list[BranchResult] = Field([], repr=False)

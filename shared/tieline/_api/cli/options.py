@@ -12,6 +12,7 @@ import typer
 from tieline._algorithms.registry import METHODS
 from tieline._algorithms.settings import Settings, make_settings
 from tieline._core.errors import InputError
+from tieline._io.options import FLAGS, flag_of
 
 CaseArgument = Annotated[
     str,
@@ -72,26 +73,70 @@ RampFromCaseOption = Annotated[
 _STUDY_FLAGS: dict[str, Any] = {"extend": ExtendOption, "solver": SolverOption}
 _STUDY_FLAGS |= {"profile": ProfileOption, "periods": PeriodsOption, "final_energy": FinalEnergyOption}
 _STUDY_FLAGS |= {"ramp_from_case": RampFromCaseOption}
+_Command = Callable[..., None]
 
 
-def with_study_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Gives a command a flag for each study option. It gets them together, as its keyword `study`."""
+def _with_flags(command: _Command, flags: dict[str, Any], keyword: str, make: Callable[..., Any]) -> _Command:
+    """Gives a command these flags. It gets what `make` makes of those that were given, as one keyword."""
 
     @functools.wraps(command)
     def with_flags(**given: Any) -> None:
-        from tieline._api.run.options import StudyOptions
+        used = {name: value for name in flags if (value := given.pop(name)) is not None}
+        command(**given, **{keyword: make(**used)})
 
-        flags = {name: value for name in _STUDY_FLAGS if (value := given.pop(name)) is not None}
-        command(**given, study=StudyOptions(**flags))
-
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "study"]
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != keyword]
     kind = inspect.Parameter.KEYWORD_ONLY
-    own += [
-        inspect.Parameter(name, kind, default=None, annotation=flag) for name, flag in _STUDY_FLAGS.items()
-    ]
+    own += [inspect.Parameter(name, kind, default=None, annotation=flag) for name, flag in flags.items()]
     with_flags.__annotations__ = {p.name: p.annotation for p in own}
     vars(with_flags)["__signature__"] = inspect.Signature(own)
     return with_flags
+
+
+def _declared(*, files_only: bool = False) -> dict[str, Any]:
+    return {
+        name: Annotated[str | None, typer.Option(flag_of(name), metavar=flag.metavar, help=flag.help)]
+        for name, flag in FLAGS.items()
+        if flag.is_file or not files_only
+    }
+
+
+def with_study_options(command: _Command) -> _Command:
+    """Gives a command a flag for each study option. It gets them together, as its keyword `study`."""
+
+    def study(**given: Any) -> object:
+        from tieline._api.run.options import StudyOptions
+
+        return StudyOptions.of(**given)
+
+    return _with_flags(command, _STUDY_FLAGS | _declared(), "study", study)
+
+
+def with_options(command: _Command) -> _Command:
+    """Gives a command the flags of `_io/options`. Its keyword `given` has those that were given."""
+    return _with_flags(command, _declared(), "given", dict)
+
+
+def with_option_files(command: _Command) -> _Command:
+    """As `with_options`, for those that a result does not state."""
+    return _with_flags(command, _declared(files_only=True), "given", dict)
+
+
+def with_option_changes(command: _Command) -> _Command:
+    """As `with_options`, with a `--no-` flag for each, which gives None."""
+
+    def changes(**given: Any) -> dict[str, Any]:
+        for name in FLAGS:
+            if given.pop(f"no_{name}", False):
+                if name in given:
+                    raise InputError(f"{flag_of(name)} and {flag_of(f'no_{name}')} exclude each other")
+                given[name] = None
+        return given
+
+    flags: dict[str, Any] = {}
+    for name, flag in _declared().items():
+        drop = typer.Option(flag_of(f"no_{name}"), help=f"Go on without {flag_of(name)}.")
+        flags |= {name: flag, f"no_{name}": Annotated[bool | None, drop]}
+    return _with_flags(command, flags, "given", changes)
 
 
 def named_values(assignments: list[str] | None) -> dict[str, str]:

@@ -46,7 +46,8 @@ def regions_of(result: Mapping[str, Any], case: Case, profile: Profile | None = 
             snapshots.append(Snapshot.between(profile.times[k], profile.hours[k], tables))
         return [own.model_copy(update={"snapshots": tuple(snapshots)})]
     homes = {bus["bus"]: str(bus.get("region", "1")) for point in points for bus in point["buses"]}
-    grid, assignment, *_ = posed(case, homes, StudyOptions(profile=profile, final_energy=final))
+    options = StudyOptions(profile=profile, final_energy=final, given=result.get("options") or {})
+    grid, assignment, *_ = posed(case, homes, options)
     return cut(grid, assignment)
 
 

@@ -1,10 +1,12 @@
 """The study options: what is solved and by whom, beyond the case and the method.
 
-Each is a field here, which makes it a keyword in Python, and a flag in `cli/options.py`.
+Each is a field here, which makes it a keyword in Python, and a flag in `cli/options.py`. Those that change
+what a region solves are declared in `_io/options` instead.
 """
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any, get_args
@@ -14,6 +16,8 @@ from tieline._algorithms.settings import Private, Settings, solver_conflict, tak
 from tieline._core.errors import InputError
 from tieline._io.locate import bundled_folder
 from tieline._io.matpower.case import Case
+from tieline._io.options import FLAGS
+from tieline._io.options.chosen import Chosen
 from tieline._io.profile.day import Day, FinalEnergy
 from tieline._io.profile.periods import profile_for
 from tieline._io.profile.read import ProfileSource, read_profile
@@ -32,6 +36,7 @@ class StudyOptions:
     periods: str | None = None
     final_energy: FinalEnergy | None = None
     ramp_from_case: bool | None = None
+    given: Mapping[str, Any] = field(default_factory=dict)  # those of `_io/options`
 
     def __post_init__(self) -> None:
         if self.final_energy not in (None, *get_args(FinalEnergy)):
@@ -48,9 +53,27 @@ class StudyOptions:
     ) -> "tuple[StudyOptions, dict[str, Any]]":
         """Parts a function's keywords into these and the methods' settings, whose names come first."""
         known = [method for method in methods if is_method(method)]
-        names = {own.name for own in fields(cls) if not any(takes(method, own.name) for method in known)}
-        given = {name: value for name, value in keywords.items() if name in names and value is not None}
-        return cls(**given), {name: value for name, value in keywords.items() if name not in names}
+        every = {own.name for own in fields(cls)} - {"given"} | FLAGS.keys()
+        names = {name for name in every if not any(takes(method, name) for method in known)}
+        given = {name: value for name, value in keywords.items() if name in names}
+        return cls.of(**given), {name: value for name, value in keywords.items() if name not in names}
+
+    @classmethod
+    def of(cls, **keywords: Any) -> "StudyOptions":
+        """Takes each option by its own name."""
+        if (
+            unknown := keywords.keys()
+            - {own.name for own in fields(cls) if own.name != "given"}
+            - FLAGS.keys()
+        ):
+            raise InputError(f"{min(unknown)}: no such study option")
+        used = {name: value for name, value in keywords.items() if value is not None}
+        given = {name: used.pop(name) for name in FLAGS if name in used}
+        return cls(**used, given=given)
+
+    @cached_property
+    def chosen(self) -> Chosen:
+        return Chosen.read(self.given)
 
     @cached_property
     def extension(self) -> Extension | None:
@@ -65,7 +88,9 @@ class StudyOptions:
     @property
     def files(self) -> list[str]:
         """The inputs that an output must not replace."""
-        return [self.chosen_profile.source] if self.chosen_profile else []
+        named = [own for name, own in self.given.items() if FLAGS[name].is_file]
+        found = [os.fspath(own) for own in named if isinstance(own, str | os.PathLike)]
+        return [*found, *([self.chosen_profile.source] if self.chosen_profile else [])]
 
     def day(self, case: Case) -> Day | None:
         """None for one instant with no store."""
@@ -112,4 +137,6 @@ class StudyOptions:
         return self.for_agents(), {}
 
     def __bool__(self) -> bool:
-        return any(getattr(self, own.name) is not None for own in fields(self))
+        return bool(self.given) or any(
+            getattr(self, own.name) is not None for own in fields(self) if own.name != "given"
+        )

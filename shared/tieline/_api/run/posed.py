@@ -1,6 +1,5 @@
 """A case with its study options, as the grid that is solved."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ from tieline._io.matpower.case import Case
 from tieline._io.matpower.dc_grid import with_own_dc_buses
 from tieline._io.matpower.islands import without_dead
 from tieline._io.matpower.rows import whole
+from tieline._io.options.option import Scope
 from tieline._io.partition.assign import Regions, partition
 from tieline._network.region import Region
 
@@ -28,14 +28,20 @@ def posed(case: Case, regions: Regions, options: StudyOptions) -> Posed:
     full = day.case if day else case
     parted, assignment = with_own_dc_buses(full, partition(full, regions))
 
-    def build(period: Case, _: Sequence[object]) -> Region:
+    def with_dc_buses(period: Case) -> Case:
         if parted is full:
-            return whole(period)
+            return period
         convdc, added = period.convdc.copy(), parted.branchdc[len(full.branchdc) :]
         convdc[:, c.CV_DC_BUS], branchdc = parted.convdc[:, c.CV_DC_BUS], np.vstack([period.branchdc, added])
         period = replace(period, busdc=parted.busdc, convdc=convdc, branchdc=branchdc)
-        return whole(without_dead(period) if set(period.dead) - set(full.dead) else period)
+        return without_dead(period) if set(period.dead) - set(full.dead) else period
+
+    def build(period: Case) -> Region:
+        return options.chosen.in_period(whole(period), Scope(period, homes=assignment))
 
     final, tied = options.final_energy or "initial", bool(options.ramp_from_case)
-    grid = day.region(build, final, tied) if day else whole(parted)
-    return Posed(grid, assignment, options.notes(case, day), parted is not full)
+    grid = day.region(lambda period, _: build(with_dc_buses(period)), final, tied) if day else build(parted)
+    scope = Scope(parted, day, assignment)
+    grid = options.chosen.applied(grid, scope)
+    notes = [*options.notes(case, day), *options.chosen.notes(scope)]
+    return Posed(grid, assignment, notes, parted is not full)

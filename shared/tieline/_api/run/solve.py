@@ -222,6 +222,7 @@ def run(
     rules = {
         "final_energy": options.final_energy or (result.final_energy and "initial"),
         "ramp_from_case": bool(options.ramp_from_case),
+        "options": grid.options,
     }
     kept.profile = options.chosen_profile
     digest = kept.profile and profile_digest(kept.profile)

@@ -47,7 +47,9 @@ def read_dispatch(region: Region, program: Program, x: Floats, multipliers: Floa
     for own, snapshot in zip(lists, region.snapshots, strict=False):
         own |= {"label": snapshot.label, "hours": snapshot.hours}
     later = [OperatingPoint(**own) for own in lists[1:]]
-    return Dispatch(**lists[0], references=region.references, later=later, extension=added)
+    return Dispatch(
+        **lists[0], references=region.references, later=later, extension=added, options=region.options
+    )
 
 
 def _added(

@@ -13,6 +13,8 @@ from tieline._core.errors import InputError
 from tieline._core.text import read_model
 from tieline._core.wording import listed
 from tieline._io.matpower.case import Case, in_service
+from tieline._io.options.chosen import Chosen
+from tieline._io.options.option import Scope
 from tieline._io.profile.day import Day
 from tieline._io.profile.record import Heading
 from tieline._io.profile.split import split_profile
@@ -118,11 +120,16 @@ def _make_room(out: Path, manifest: Manifest, old: Manifest | None, force: bool)
 
 
 def centres_of(
-    case: Case, assignment: Mapping[int, str], day: Day | None = None, **more: object
+    case: Case,
+    assignment: Mapping[int, str],
+    day: Day | None = None,
+    chosen: Chosen | None = None,
+    **more: object,
 ) -> dict[str, SiteData]:
     """Splits a case into centres, and keeps its indices, so that the results can be put together."""
     parts, ties, indices = split = split_case(case, assignment)
     profiles = split_profile(day, split) if day else {}
+    own = (chosen or Chosen()).split(split, Scope(case, day, assignment))
     varied = {Heading.of(name)[:2] for profile in profiles.values() for name in profile.columns}
     live = [tie for tie in ties if tie.in_service or ("tie", tie.name) in varied]
     more |= {
@@ -130,7 +137,15 @@ def centres_of(
         "hours": case.time_elapsed if in_service(case, "storage").any() else None,
     }
     return {
-        name: SiteData.of(name, part.case, live, indices=part.indices, profile=profiles.get(name), **more)
+        name: SiteData.of(
+            name,
+            part.case,
+            live,
+            indices=part.indices,
+            profile=profiles.get(name),
+            options=own[name].stored(),
+            **more,
+        )
         for name, part in parts.items()
     }
 

@@ -15,13 +15,15 @@ from pydantic import Field, ValidationError
 
 from tieline._core.errors import InputError
 from tieline._core.names import folded
-from tieline._core.records import Record
+from tieline._core.records import Record, if_used
 from tieline._core.text import read_model
 from tieline._core.wording import first_of
 from tieline._io.load import load_part
 from tieline._io.matpower.case import Case, in_service
 from tieline._io.matpower.fields import TABLES, to_fields
 from tieline._io.matpower.islands import without_dead
+from tieline._io.options.chosen import Chosen
+from tieline._io.options.option import Scope
 from tieline._io.profile.day import Day, FinalEnergy
 from tieline._io.profile.record import Profile
 from tieline._io.ties.boundary import Half, boundary_ties, halves, paired
@@ -57,6 +59,7 @@ class SiteData(Record, allow_inf_nan=True, ser_json_inf_nan="constants"):
     final_energy: FinalEnergy = "initial"
     ramp_from_case: bool = False
     hours: float | None = Field(None, description="Of a plain run, in a deployment of a case with stores")
+    options: dict[str, Any] = if_used({}, "Those of `_io/options`, with any file's content")
 
     @classmethod
     def of(cls, name: str, case: Case, ties: Sequence[TieRow], **more: Any) -> Self:
@@ -119,20 +122,35 @@ class SiteData(Record, allow_inf_nan=True, ser_json_inf_nan="constants"):
     def day(self) -> Day | None:
         return Day(self._paired(), self.profile, self.name, self.ties) if self.profile else None
 
+    @property
+    def chosen(self) -> Chosen:
+        return Chosen.load(self.options, DATA_FILE)
+
+    def scope(self, case: Case, ties: Sequence[TieRow], day: Day | None = None) -> Scope:
+        return Scope(case, day, {}, self.name, ties, self.tie_indices, self.indices)
+
+    def option_notes(self) -> list[str]:
+        return self.chosen.notes(self.scope(self.own_case(), self.ties, self.day())) if self.options else []
+
     def region(self) -> Region:
         """Gives the case's one instant, with the profile's periods as its `horizon`."""
+        chosen = self.chosen
 
         def build(case: Case, ties: Sequence[TieRow]) -> Region:
-            return centre_region(self.name, Part(case, self.indices), ties, self.tie_indices)
+            own = centre_region(self.name, Part(case, self.indices), ties, self.tie_indices)
+            return chosen.in_period(own, self.scope(case, ties))
 
         region, more = build(case := self.own_case(), self.ties), dict[str, Any](updated=self.updated)
         if hours := case.time_elapsed if in_service(case, "storage").any() else self.hours:
             more["snapshots"] = (Snapshot(label="1", hours=hours),)
         if self.final_energy == "free":
             more[STORAGE.key] = getattr(region, STORAGE.key).replace(final_mwh=0.0)
+        region = chosen.applied(region.model_copy(update=more), self.scope(case, self.ties))
         if day := self.day():
-            more["horizon"] = day.region(build, self.final_energy, self.ramp_from_case)
-        return region.model_copy(update=more)
+            horizon = day.region(build, self.final_energy, self.ramp_from_case)
+            horizon = chosen.applied(horizon, self.scope(day.case, day.ties, day))
+            region = region.model_copy(update={"horizon": horizon})
+        return region
 
     def files(self, region: Region) -> dict[str, bytes]:
         """Gives `site.json`, and a copy under the region's digest for the results that are made from it."""

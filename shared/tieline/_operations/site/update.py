@@ -14,6 +14,7 @@ from tieline._io.load import load_part
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import Case
 from tieline._io.matpower.islands import dead_notes
+from tieline._io.options.chosen import Chosen
 from tieline._io.ties.boundary import numbered_as
 from tieline._io.ties.reader import read_ties
 from tieline._network.region import Region
@@ -44,10 +45,12 @@ def update_folder(
     costs: Path | None,
     chosen: Callable[[Region, AgentConfig], Changes] | None = None,
     periods: Mapping[str, object] = {},
+    options: Mapping[str, object] = {},
 ) -> Updated:
     """Changes what is given, and keeps the rest. `chosen` gets the new region, and may refuse it.
 
-    `periods` has any new `profile`, `final_energy` and `ramp_from_case`.
+    `periods` has any new `profile`, `final_energy` and `ramp_from_case`. `options` are those of
+    `_io/options` as the user gave them, of which None is dropped.
     """
     with locked(folder):
         data, config = read_data(folder), read_config(folder / CONFIG_FILE)
@@ -64,6 +67,8 @@ def update_folder(
             data, notes = data.model_copy(update={"costs": given}), [*grid.notes]
         table = read_ties(ties, list(dict.fromkeys([data.name, *config.neighbours]))) if ties else None
         data = data.changed(grid, table.rows if table else None).model_copy(update=periods)
+        kept = {name: value for name, value in data.options.items() if name not in options}
+        data = data.model_copy(update={"options": kept | Chosen.read(options).stored()})
         try:
             region, files = data_files(folder, data)
         except InputError as error:
@@ -75,7 +80,7 @@ def update_folder(
         replace_files(folder, (_configured(folder, *chosen(region, config)) if chosen else {}) | files)
         config = read_config(folder / CONFIG_FILE)
         prune(folder, outgoing, config.keep_days)
-    notes += [*dead_notes(data.own_case()), *(table.notes if table else ())]
+    notes += [*dead_notes(data.own_case()), *(table.notes if table else ()), *data.option_notes()]
     if (case is not None or "profile" in periods) and (day := data.day()):
         notes += [note for note in day.notes if note not in notes]
     if table and not data.ties:

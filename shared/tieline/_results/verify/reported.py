@@ -123,6 +123,7 @@ class Reported(Point):
     profile_digest: str | None = None
     final_energy: Literal["initial", "free"] | None = None
     ramp_from_case: bool = False
+    options: dict[str, Any] = {}
     extension: list[_Added] = []
 
 

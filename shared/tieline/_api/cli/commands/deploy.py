@@ -80,7 +80,7 @@ def deploy(
     grid = load_priced(case, costs)
     day = study.day(grid) if study.profile else None
     rules = {"final_energy": study.final_energy or "initial", "ramp_from_case": bool(study.ramp_from_case)}
-    centres = centres_of(grid, partition(day.case if day else grid, regions), day, **rules)
+    centres = centres_of(grid, partition(day.case if day else grid, regions), day, study.chosen, **rules)
     parts = [centre.region() for centre in centres.values()]
     if len(parts) == 1:
         raise InputError(
@@ -93,7 +93,8 @@ def deploy(
         tuple(sorted(publish_cost or [])), viewer_token, image, kubernetes, volumes, *study.for_folder()
     )
     written = write_deployment(grid, centres, plan, settings, extras, out, force=force, day=day)
-    for note in day.notes if day else grid.notes:
+    told = [note for centre in centres.values() for note in centre.option_notes()]
+    for note in dict.fromkeys([*(day.notes if day else grid.notes), *told]):
         print(f"note: {note}", file=sys.stderr)
     if plan.layout == "hosts" and (named := [name for name, place in plan.places.items() if not place.bind]):
         print(printable(f"note: region {listed(named)}: {UNBOUND}"), file=sys.stderr)

@@ -1,12 +1,19 @@
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from tieline._api.cli.options import CostsOption, ExtendOption, FinalEnergyOption, ProfileOption
+from tieline._api.cli.options import (
+    CostsOption,
+    ExtendOption,
+    FinalEnergyOption,
+    ProfileOption,
+    with_option_files,
+)
 
 
+@with_option_files
 def verify(
     case: Annotated[str, typer.Argument(metavar="CASE", help="A case's file or name, or a centre's folder.")],
     result: Annotated[Path, typer.Argument(metavar="RESULT", help="A JSON result, from `solve --out`.")],
@@ -14,6 +21,8 @@ def verify(
     extend: ExtendOption = None,
     profile: ProfileOption = None,
     final_energy: FinalEnergyOption = None,
+    *,
+    given: dict[str, Any],
 ) -> None:
     """Check a result against the physics and limits of its case."""
     from tieline._api.run.options import StudyOptions
@@ -22,7 +31,7 @@ def verify(
     from tieline._core.wording import printable
 
     data = read_json(result)
-    options = StudyOptions(extend=extend, profile=profile, final_energy=final_energy)
+    options = StudyOptions(extend=extend, profile=profile, final_energy=final_energy, given=given)
     grid, found = checked(case, data, str(result), options, costs)
     print(f"{'':4} {'check':32} {'worst':>8} {'allowed':>8}  where")
     for v in found:

@@ -1,7 +1,7 @@
 import shlex
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -20,6 +20,7 @@ from tieline._api.cli.options import (
     TolOption,
     agent_settings,
     check_image,
+    with_options,
 )
 from tieline._core.clock import timestamp
 from tieline._core.errors import InputError
@@ -27,6 +28,7 @@ from tieline._core.names import tidy
 from tieline._core.wording import listed, name_problem, printable
 
 
+@with_options
 def init(
     case: Annotated[
         str, typer.Argument(metavar="CASE", help="The centre's own grid, with nothing of its neighbours.")
@@ -69,6 +71,8 @@ def init(
     profile: ProfileOption = None,
     final_energy: FinalEnergyOption = None,
     ramp_from_case: RampFromCaseOption = None,
+    *,
+    given: dict[str, Any],
 ) -> None:
     """Make a centre's folder, its keys, and the card for its neighbours."""
     from tieline._api.cli.sites import print_centre, print_fingerprints, print_notes
@@ -89,16 +93,17 @@ def init(
         raise InputError(f"--name: {problem}")
     check_image(image, local)
     settings = agent_settings(method, tol, max_iterations, time_limit, options)
-    study = StudyOptions(extend, solver, profile=profile, ramp_from_case=ramp_from_case)
+    study = StudyOptions(extend, solver, profile=profile, ramp_from_case=ramp_from_case, given=given)
     study.check(settings, here=not image)
-    grid, given = with_given(load_part(case), {}, costs, name)
+    grid, prices = with_given(load_part(case), {}, costs, name)
     table = read_ties(ties, [name]) if ties else TieTable("", [], [])
-    data = SiteData.of(name, grid, table.rows, costs=given, updated=timestamp(time.time(), "milliseconds"))
+    data = SiteData.of(name, grid, table.rows, costs=prices, updated=timestamp(time.time(), "milliseconds"))
     data = data.model_copy(
         update={
             "profile": study.chosen_profile,
             "final_energy": final_energy or "initial",
             "ramp_from_case": bool(ramp_from_case),
+            "options": study.chosen.stored(),
         }
     )
     if nodes := list(halves(grid)):
@@ -131,6 +136,7 @@ def init(
             *dead_notes(data.own_case()),
             *(note for note in (day.notes if day else ()) if note not in dead_notes(data.own_case())),
             *table.notes,
+            *data.option_notes(),
             *[f"{UNBOUND}, as --bind does"] * (not place.bind),
             *[f"the image that Compose builds has no {solver}; give one with --image"]
             * bool(solver and address and not image),

@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,6 +10,7 @@ from tieline._api.cli.options import (
     ProfileOption,
     SiteArgument,
     SolverOption,
+    with_option_changes,
 )
 from tieline._core.errors import InputError
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from tieline._operations.site.update import Changes
 
 
+@with_option_changes
 def update(
     folder: SiteArgument,
     case: Annotated[
@@ -35,6 +37,8 @@ def update(
     ramp_from_case: Annotated[
         bool | None, typer.Option(help="Whether a horizon that follows no other ramps from the case's Pg.")
     ] = None,
+    *,
+    given: dict[str, Any],
 ) -> None:
     """Give the data for the next run. A run that is under way keeps its own."""
     from tieline._api.cli.sites import print_centre, print_notes
@@ -58,10 +62,10 @@ def update(
     if profile is not None or no_profile:
         periods["profile"] = StudyOptions(profile=profile).chosen_profile
     choosing = no_extend or extend or solver is not None
-    if case is None and ties is None and costs is None and not (choosing or periods):
-        raise InputError("give a CASE, --ties TIES.csv, --profile FILE, --costs FILE or --extend FILE.py")
+    if case is None and ties is None and costs is None and not (choosing or periods or given):
+        raise InputError("give a CASE, --ties TIES.csv, --profile FILE, --costs FILE or another option")
     region, config, notes, warnings = update_folder(
-        folder, case, ties, costs, chosen if choosing else None, periods
+        folder, case, ties, costs, chosen if choosing else None, periods, given
     )
     print_notes(notes)
     print_notes(warnings, "warning")

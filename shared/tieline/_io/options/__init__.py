@@ -1,0 +1,23 @@
+"""The study options that change what a region solves.
+
+Each is a line of `FLAGS`, and a file here of the same name whose `OPTION` is an `Option`. That makes it a
+keyword in Python, a flag of the commands, and something that a centre's folder remembers.
+"""
+
+from typing import NamedTuple
+
+
+class Flag(NamedTuple):
+    """`verify` takes a file again. Any other value is in the result's `options`."""
+
+    metavar: str
+    help: str
+    is_file: bool = False
+
+
+# They are applied in this order. The commands read this at every start, so this file imports little.
+FLAGS: dict[str, Flag] = {}
+
+
+def flag_of(name: str) -> str:
+    return f"--{name.replace('_', '-')}"

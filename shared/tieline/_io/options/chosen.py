@@ -1,0 +1,74 @@
+"""The study options that were chosen, and the region that they make."""
+
+import importlib
+from collections.abc import Iterator, Mapping
+from functools import cache
+from typing import Any, Self
+
+from pydantic import TypeAdapter, ValidationError
+
+from tieline._core.errors import InputError
+from tieline._core.wording import field_problems, listed
+from tieline._io.options import FLAGS, flag_of
+from tieline._io.options.option import Option, Scope
+from tieline._io.ties.split import Split
+from tieline._network.region import Region
+
+
+@cache
+def _declared(name: str) -> tuple[Option[Any], TypeAdapter[Any]]:
+    option = importlib.import_module(f"{__package__}.{name}").OPTION
+    return option, TypeAdapter(option.stored)
+
+
+class Chosen(dict[str, Any]):
+    """Each option's value, by name."""
+
+    @classmethod
+    def read(cls, given: Mapping[str, Any]) -> Self:
+        """From what the user gave, of which None is not chosen."""
+        return cls({name: _declared(name)[0].read(own) for name, own in given.items() if own is not None})
+
+    @classmethod
+    def load(cls, stored: Mapping[str, Any], source: str) -> Self:
+        """From what `stored` gave, or from a result's `options`."""
+        if unknown := sorted(stored.keys() - FLAGS.keys()):
+            raise InputError(f"{source}: has the option {listed(unknown)}, which this Tieline lacks")
+        values = cls()
+        for name, value in stored.items():
+            try:
+                values[name] = _declared(name)[1].validate_python(value)
+            except ValidationError as error:
+                raise InputError(*field_problems(error, f"{source}: {flag_of(name)}")) from None
+        return values
+
+    def _each(self) -> Iterator[tuple[str, Option[Any], Any]]:
+        return ((name, _declared(name)[0], self[name]) for name in FLAGS if name in self)
+
+    def stored(self) -> dict[str, Any]:
+        return {name: _declared(name)[1].dump_python(value, mode="json") for name, _, value in self._each()}
+
+    def recorded(self) -> dict[str, Any]:
+        """Those that a result states."""
+        return Chosen({name: value for name, value in self.items() if not FLAGS[name].is_file}).stored()
+
+    def in_period(self, region: Region, scope: Scope) -> Region:
+        for _, option, value in self._each():
+            region = option.in_period(value, region, scope)
+        return region
+
+    def applied(self, region: Region, scope: Scope) -> Region:
+        region = region.model_copy(update={"options": self.recorded()})
+        for _, option, value in self._each():
+            region = option.applied(value, region, scope)
+        return region
+
+    def split(self, split: Split, scope: Scope) -> dict[str, "Chosen"]:
+        parts = {centre: Chosen() for centre in split.parts}
+        for name, option, value in self._each():
+            for centre, own in option.split(value, split, scope).items():
+                parts[centre][name] = own
+        return parts
+
+    def notes(self, scope: Scope) -> list[str]:
+        return [note for _, option, value in self._each() for note in option.notes(value, scope)]
