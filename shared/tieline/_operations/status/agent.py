@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from tieline._core.records import Row
+from tieline._core.records import Row, if_used
 from tieline._protocol.wire.payload import Terms
 from tieline._protocol.wire.progress import Iteration, Status, Traffic
 
@@ -36,6 +36,13 @@ class CentralCollection(Row):
     bytes: int
 
 
+class NextRun(Row):
+    """What the agent's schedule will start next."""
+
+    interval: str
+    at: str = Field(description="When its gate closes, in UTC")
+
+
 class AgentStatus(Row):
     format_version: Literal[1] = 1
     region: str
@@ -44,6 +51,9 @@ class AgentStatus(Row):
     without: list[str] = Field([], description="The absent centres, whose ties the run holds")
     periods: int = Field(0, description="Of a horizon, whose cost and flows are means; 0 for one instant")
     started_at: str | None = Field(None, description="In UTC")
+    scheduled: bool = if_used(False, "The schedule began it, so those in `without` were silent at the gate")
+    late: bool = if_used(False, "It was ended at its deadline, and the last plan stands")
+    next: NextRun | None = if_used(None, "Only with a schedule")
     state: State
     message: str = Field("", description="Why the run did not converge, or what holds the agent up")
     waiting_for: list[str] = Field([], description="The silent neighbours, when connecting or waiting")
@@ -79,6 +89,8 @@ class RunSummary(Row):
     interval: str | None = None
     without: list[str] = []
     started_at: str | None = None
+    scheduled: bool = if_used(False, "The schedule began it")
+    late: bool = if_used(False, "It was ended at its deadline")
     state: State
     message: str = ""
     iterations: int = 0

@@ -68,6 +68,8 @@ class Terms(Record):
     interval: Label | None = Field(None, description="A label for the run, which every centre sees")
     without: tuple[Label, ...] = Field((), max_length=100, description="Absent centres, whose ties are held")
     horizon: bool = if_used(False, "Solve all periods of every centre's profile together")
+    periods: int = if_used(0, "Of the horizon, only this many periods, from the time that `interval` gives")
+    scheduled: bool = if_used(False, "The agents' schedule began the run, which ends at its deadline")
 
 
 class Introduction(Record):
