@@ -1,4 +1,4 @@
-"""The reference: one Ipopt solve of a whole case."""
+"""The reference: Ipopt on a whole case, in one solve unless a stage asks for more."""
 
 import math
 import time
@@ -9,15 +9,20 @@ from threadpoolctl import threadpool_limits
 
 from tieline._algorithms.settings import Settings
 from tieline._algorithms.spec import DEFAULT_TOL
+from tieline._algorithms.stage import Solved
+from tieline._algorithms.stages import Stages
 from tieline._core.clock import cpu_seconds
 from tieline._core.nodes import node_text
 from tieline._model.additions import Additions
 from tieline._model.program import Program
+from tieline._network.dispatch import Dispatch
 from tieline._network.groups import group_angles, ungrouped
 from tieline._network.opf.price import price_level
 from tieline._network.opf.reading import read_dispatch, worst_balanced_node
 from tieline._network.opf.statement import compile_region
 from tieline._network.region import Region
+from tieline._protocol.rounds.coroutine import alone
+from tieline._protocol.rounds.gather import Graph
 from tieline._protocol.rounds.step import Verdict
 from tieline._protocol.wire.progress import Iteration
 from tieline._results.part import RegionResult
@@ -38,9 +43,39 @@ def solve_centrally(
     started, cpu = time.monotonic(), cpu_seconds()
     groups = group_angles([*region.references, *region.buses.bus.tolist()], region.branches)
     region = ungrouped(region, groups)
+    scale = (price_level(region, additions) or 1.0) * region.base_mva
+    stages, graph, history = Stages(region), Graph(region.name, {region.name: []}), list[Iteration]()
+    again = True
+    while again:
+        posed = stages.posed(region)
+        dispatch, verdict = _solve(posed, scale, settings, started, history, on_step, additions, solver_name)
+        again = alone(stages.after(Solved(graph, posed, dispatch, verdict, scale)))
+    verdict = stages.verdict(verdict)
+    return RegionResult(
+        region=region.name,
+        method="central",
+        status=verdict.status,
+        message=verdict.message,
+        dispatch=stages.reported(dispatch.turned_each(repeat(groups))),
+        history=history,
+        round_seconds=[cpu_seconds() - cpu],
+        wall_seconds=time.monotonic() - started,
+    )
+
+
+def _solve(
+    region: Region,
+    scale: float,
+    settings: Settings,
+    started: float,
+    history: list[Iteration],
+    on_step: Callable[[Iteration], Verdict | None],
+    additions: Sequence[Additions],
+    solver_name: str | None,
+) -> tuple[Dispatch, Verdict]:
+    """Adds its steps to `history`."""
     objective = Objective(compile_region(region, additions, fix_reference=True))
-    objective.scale = (price_level(region, additions) or 1.0) * region.base_mva
-    most_steps, history = settings.max_iterations or _MOST_STEPS, list[Iteration]()
+    objective.scale, most_steps = scale, settings.max_iterations or len(history) + _MOST_STEPS
     stop: Verdict | BaseException | None = None
 
     def watch(step: int, primal: float, dual: float) -> bool:
@@ -56,7 +91,7 @@ def solve_centrally(
             return False
         return stop is None and time.monotonic() - started < (settings.time_limit or math.inf)
 
-    options = {"max_iter": min(most_steps, 10**9), "tol": min(settings.tol / 100, 1e-4)}
+    options = {"max_iter": min(most_steps - len(history), 10**9), "tol": min(settings.tol / 100, 1e-4)}
     if solver_name and settings.time_limit:  # it cannot be watched
         options["time_limit"] = settings.time_limit
     solver = Solver(objective, solver_name, **options)
@@ -65,7 +100,6 @@ def solve_centrally(
         solution = solver.solve()
     if isinstance(stop, BaseException):
         raise stop
-    seconds = cpu_seconds() - cpu
     limit_reached = most_steps if len(history) >= most_steps else None
     verdict = _verdict(solution, objective.program, limit_reached, solver_name or "Ipopt")
     verdict = stop if stop and solution.outcome is Outcome.STOPPED else verdict
@@ -77,18 +111,7 @@ def solve_centrally(
             f"the central solve reached a residual of {reached:.1e}, and rounding keeps it from "
             f"{settings.tol:g}. Raise `--tol`.",
         )
-    return RegionResult(
-        region=region.name,
-        method="central",
-        status=verdict.status,
-        message=verdict.message,
-        dispatch=read_dispatch(
-            region, objective.program, solution.x, solution.multipliers, objective.scale
-        ).turned_each(repeat(groups)),
-        history=history,
-        round_seconds=[seconds],
-        wall_seconds=time.monotonic() - started,
-    )
+    return read_dispatch(region, objective.program, solution.x, solution.multipliers, scale), verdict
 
 
 def _verdict(solution: Answer, program: Program, limit_reached: int | None, solver: str) -> Verdict:

@@ -40,7 +40,11 @@ class Checkpoint:
     verdict: Verdict | None = None
     heard: list[tuple[str, list[float]]] | None = None  # the neighbours' parts of the shadow prices
     closed: bool = False  # The rounds after the verdict are over.
-    places: Places | None = None  # once a run over several periods has closed
+    places: Places | None = None  # once a run over several snapshots has closed
+    stages: dict[str, Any] = field(default_factory=dict)  # their states, by name
+    ended: Verdict | None = None  # of a solve that they have yet to look at
+    iterations: int = 0  # of the earlier solves of this run
+    counted: int = 0  # and with those of this one
 
 
 @dataclass

@@ -11,6 +11,7 @@ from tieline._algorithms.method import Latest, Method
 from tieline._algorithms.moving import Places
 from tieline._algorithms.opening import OUTDATED, Opening
 from tieline._algorithms.settings import Private, Settings
+from tieline._algorithms.stage import Solved
 from tieline._algorithms.tuning import TUNINGS
 from tieline._network.dispatch import Dispatch
 from tieline._network.opf.statement import Compiler
@@ -87,11 +88,14 @@ class Machine:
         return self._step(inbox)
 
     def dispatch(self, at: Latest | None = None) -> Dispatch:
+        return self._opening.stages.reported(self._dispatch(at)) if self._method else Dispatch()
+
+    def _dispatch(self, at: Latest | None = None) -> Dispatch:
         if (method := self._method) is None:
             return Dispatch()
         if not at and not len(method.state.point.x):
             return Dispatch()  # It has yet to solve, as when the regions take turns.
-        dispatch, run = method.dispatch(at.point if at else None), self._run
+        dispatch, run = ((at and at.method) or method).dispatch(at.point if at else None), self._run
         dispatch = dispatch.turned_each(repeat(dict(run.groups))) if run.groups else dispatch
         if run.heard and not at:
             dispatch = with_parts(dispatch, method.problem.links, run.heard)
@@ -114,9 +118,17 @@ class Machine:
         method.out_of_time, self.began_warm = run.out_of_time, self._opening.began_warm
         self._mark(method)
         while run.verdict is None:
+            if run.ended:
+                method = self._method = yield from self._next_stage(run, method, run.ended)
+                method.out_of_time = run.out_of_time
+                self._mark(method)
+                continue
             before = run.round
-            self._iteration, run.verdict = yield from method.iterate()
-            self.latest = method.latest
+            record, verdict = yield from method.iterate()
+            run.counted = run.iterations + record.iteration
+            self._iteration = record.model_copy(update={"iteration": run.counted})
+            run.ended, run.verdict = (verdict, None) if self._opening.stages else (None, verdict)
+            self.latest = method.latest._replace(method=method)
             self._mark(method)
             if run.verdict is None and run.round == before:
                 # A region with no neighbour has nothing to say, but its driver must hear of each iteration.
@@ -125,17 +137,30 @@ class Machine:
             yield from self._close(run, method, run.verdict)
         return run.verdict
 
+    def _next_stage(self, run: Checkpoint, method: Method[Any], ended: Verdict) -> Coroutine[Method[Any]]:
+        """Returns the method of the next solve; or the same, and the run has its verdict."""
+        opening, run.ended = self._opening, None
+        dispatch = method.dispatch() if len(method.state.point.x) else Dispatch()
+        solved = Solved(method.graph, method.problem.region, dispatch, ended, method.state.scale)
+        if not (yield from opening.stages.after(solved)):
+            run.verdict = opening.stages.verdict(ended)
+            return method
+        run.iterations = run.counted
+        return (yield from opening.again(method, warm=ended.status == "converged"))
+
     def _close(self, run: Checkpoint, method: Method[Any], verdict: Verdict) -> Coroutine[None]:
         graph, since, closing = method.graph, run.round, method.context.tuning.closing
         if verdict.status == "converged":
             if closing and graph.diameter:
-                run.heard = yield from swap_prices(graph, method.problem.links, self.dispatch())
+                run.heard = yield from swap_prices(graph, method.problem.links, self._dispatch())
             if (agreement := run.agreement) and not agreement.turns:
                 islands = Islands(method.problem.region, graph)
-                agreement.turns = yield from islands.turns(self.dispatch(), agreement.rounds)
+                agreement.turns = yield from islands.turns(self._dispatch(), agreement.rounds)
         if closing:
             yield from linger(graph, run.round - since)
-        run.closed, run.places = True, Places.of(method, ties_digest(self._settings, method.problem.links))
+        if len(method.problem.region.hours) > 1:
+            run.places = Places.of(method, ties_digest(self._settings, method.problem.links))
+        run.closed = True
         self._mark(method)
 
     def _mark(self, method: Method[Any]) -> None:

@@ -92,6 +92,7 @@ class Latest(NamedTuple):
     values: Floats
     multipliers: Floats  # what a unit of each earns this region, divided by `scale`
     scale: float
+    method: "Method[Any] | None" = None  # that it is of, since a run may go on to another solve
 
 
 S = TypeVar("S", bound=State)

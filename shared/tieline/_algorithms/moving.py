@@ -1,4 +1,4 @@
-"""Carries a warm start to a horizon that has moved on. Each value is found by its name and its period.
+"""Carries a state to a horizon that has moved on, or to a run's next solve. Values go by name and snapshot.
 
 Whether a state is moved follows from the times alone, which the handshake has made the same in all regions.
 """
@@ -38,10 +38,10 @@ class Places:
 
     @classmethod
     def of(cls, method: Method[Any], links: int) -> Self | None:
-        """None for one instant, or a method whose state cannot be moved."""
+        """None for a method whose state cannot be moved."""
         region, program, state = method.problem.region, method.problem.program, method.state
         movable = isinstance(state, NewtonState) or isinstance(getattr(state, "consensus", None), TieState)
-        if not (movable and len(region.snapshots) > 1 and len(state.point.x)):
+        if not (movable and len(state.point.x)):
             return None
         return cls(
             links,
@@ -56,16 +56,23 @@ class Places:
     def sources(self, region: Region) -> Indices | None:
         """The earlier period that each of the region's starts from. None unless its horizon has moved on."""
         times, earlier = _times(region), {time: k for k, time in enumerate(self.times)}
-        if not times or times == self.times or times[0] not in earlier:
+        if times == self.times or times[0] not in earlier:
             return None
         return np.maximum.accumulate([earlier.get(time, 0) for time in times])
+
+    def within_run(self, region: Region) -> Indices:
+        """The same for a run's next solve. A new outage starts from the period in which it happens."""
+        earlier = {time: k for k, time in enumerate(self.times)}
+        later = [earlier.get(s.label, s.follows - 1) for s in region.snapshots if s.follows]
+        return np.array([*range(len(region.hours) - len(later)), *later])
 
 
 def moved(method: Method[Any], state: Any, places: Places, sources: Indices) -> Any:
     """Gives the earlier state in the places of this run. What it lacks starts cold."""
     program, interior = method.problem.program, method.interior
     # A multiplier is a price times the weight of its period.
-    worth = program.weights / np.where(places.weights > 0, places.weights, 1.0)[sources]
+    before = places.weights[sources]
+    worth = np.divide(program.weights, before, out=np.ones(len(before)), where=before > 0)
     known = {name: k for k, name in enumerate(places.shared)}
     names = _names(method)
     found = np.array(
@@ -102,7 +109,7 @@ def _blocks(index: Index) -> _Blocks:
 
 
 def _times(region: Region) -> list[str]:
-    return [snapshot.label for snapshot in region.snapshots]
+    return [snapshot.label for snapshot in region.snapshots] or [""]
 
 
 def _names(method: Method[Any]) -> Sequence[tuple[str, Key]]:

@@ -12,6 +12,7 @@ from tieline._algorithms.method import Context, Method, Problem
 from tieline._algorithms.moving import Places, moved
 from tieline._algorithms.registry import spec_of
 from tieline._algorithms.settings import Private, Settings
+from tieline._algorithms.stages import Stages
 from tieline._algorithms.tuning import TUNINGS
 from tieline._core.arrays import Indices
 from tieline._network.groups import groups_of, ungrouped
@@ -45,6 +46,8 @@ class Opening:
         self._earlier: dict[str, Any] | None = None  # what it can use of the warm start
         self._move: tuple[Places, Indices] | None = None  # if that is of a horizon which has moved on
         self.began_warm = False
+        self.stages = Stages(region, run.stages)
+        run.stages = self.stages.states
 
     def resume(self) -> Method[Any]:
         run, begun_with = self._run, (self._run.links, self._run.model)
@@ -57,7 +60,7 @@ class Opening:
 
     def open(self) -> Coroutine[Method[Any]]:
         run, newer = self._run, self._region.named or RelayedGraph.protocol not in self._spec.protocols
-        graph, offers = yield from (self._meet() if newer else self._negotiate())
+        graph, offers = yield from (self._meet() if newer or self.stages else self._negotiate())
         offers = offers or (yield from pool(graph, self._offer()))
         run.tuning = min(offers.tuning, run.tuning)
         if offers.grouped:
@@ -77,10 +80,22 @@ class Opening:
         yield from method.begin(offers, previous)
         return method
 
+    def again(self, last: Method[Any], *, warm: bool) -> Coroutine[Method[Any]]:
+        """Opens the next solve of a run that has stages."""
+        places = Places.of(last, 0) if warm else None
+        self._compile()
+        offers = yield from pool(last.graph, self._offer())
+        method = self._method(last.graph)
+        previous = places and moved(method, last.state, places, places.within_run(self._problem.region))
+        yield from method.begin(offers, previous)
+        return method
+
     def _meet(self) -> Coroutine[tuple[Graph, None]]:
         """Opens a run that release 0.1 cannot be in."""
         region, brief = self._region, self._run.brief or Brief()
-        hellos = yield from greet(region, self._settings.on_wire(), brief)
+        hellos = yield from greet(
+            region, self._settings.on_wire() | dict.fromkeys(self._run.stages, True), brief
+        )
         limits, self.protocol = far_limits(region, hellos) if region.named else [], Graph.protocol
         known, _ = yield from discover(region.name, region.neighbours, {})
         graph = self._join(known, Graph.protocol)
@@ -112,7 +127,7 @@ class Opening:
         run = self._run
         region = run.agreement.applied(self._region) if run.agreement else self._region
         region = ungrouped(region, dict(run.groups)) if run.groups else region
-        additions = self._private.additions
+        region, additions = self.stages.posed(region), self._private.additions
         program = self._compiler.compile(region, additions, tie_coordinates=self._spec.tie_coordinates)
         self._problem = Problem(region, program)
         run.links, run.model = links_digest(self._settings, self._problem.links), model_digest(program)
@@ -145,7 +160,7 @@ class Opening:
         return state
 
     def _offer(self) -> Offer:
-        run, count = self._run, len(self._region.hours)
+        run, count = self._run, len(self._problem.region.hours)
         snapshots = (
             [shared.key.snapshot for shared in link.variables] for link in self._problem.links.values()
         )
@@ -167,4 +182,6 @@ class Opening:
 
     def _method(self, graph: Graph) -> Method[Any]:
         method: Method[Any] = pkgutil.resolve_name(self._spec.implementation)(self._context(graph))
+        if self._settings.max_iterations:  # The user's limit is on the whole run.
+            method.max_iterations = max(method.max_iterations - self._run.iterations, 1)
         return method

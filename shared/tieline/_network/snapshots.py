@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field
 
-from tieline._core.records import Record
+from tieline._core.records import Record, if_used
 from tieline._core.table import Table
 from tieline._core.wording import listed, printable
 from tieline._network.equipment.cost import Cost
@@ -28,6 +28,7 @@ class Snapshot(Record):
     hours: float = Field(1.0, ge=0, description="The weight of its cost")
     changes: tuple[Change, ...] = ()
     out: dict[str, tuple[int, ...]] = Field({}, description="By table, the rows that are out of service")
+    follows: int = if_used(0, "After an outage: the period in which it happens, from 1. A run adds these")
 
     def __hash__(self) -> int:
         return hash((self.label, self.hours))

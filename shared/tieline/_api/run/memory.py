@@ -143,7 +143,7 @@ class Simulation:
             if self._links is not None:
                 self._links += [
                     LinkValue(iteration, seat.name, neighbour, key.quantity, key.id, value, multiplier)
-                    for seat, (_, names, values, multipliers, scale) in seen.items()
+                    for seat, (_, names, values, multipliers, scale, _) in seen.items()
                     for (neighbour, key), value, multiplier in zip(
                         names, values.tolist(), (multipliers * scale).tolist(), strict=True
                     )

@@ -1,7 +1,7 @@
 """A region's side of a run is a coroutine, which yields one round's outbox and is sent that round's inbox."""
 
 from collections.abc import Generator, Mapping
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,16 @@ _T = TypeVar("_T")
 Coroutine = Generator[dict[str, Payload], Mapping[str, Payload], _T]
 Fields = dict[str, Floats]
 Shapes = dict[str, int]
+
+
+def alone(coroutine: Coroutine[_T]) -> _T:
+    """Runs the coroutine of a region that has no neighbour."""
+    try:
+        next(coroutine)
+        while True:
+            coroutine.send({})
+    except StopIteration as end:
+        return cast(_T, end.value)
 
 
 def as_fields(region: str, values: Mapping[str, ArrayLike]) -> Fields:

@@ -1,0 +1,51 @@
+"""A run of several solves. The machine and `central` both go: solve `posed`, and again while `after` says."""
+
+from typing import Any
+
+from tieline._algorithms.stage import Solved, Stage
+from tieline._network.dispatch import Dispatch
+from tieline._network.region import Region
+from tieline._protocol.rounds.coroutine import Coroutine
+from tieline._protocol.rounds.packing import rebuilt
+from tieline._protocol.rounds.step import Verdict
+
+# Each is asked only once those before it are content, and poses its problem before they do.
+STAGES: tuple[type[Stage[Any]], ...] = ()
+
+
+class Stages:
+    def __init__(self, region: Region, saved: dict[str, Any] | None = None) -> None:
+        self._stages = [
+            kind(rebuilt((saved or {}).get(kind.name, {}), kind.state_type))
+            for kind in STAGES
+            if kind.wanted(region)
+        ]
+
+    def __bool__(self) -> bool:
+        return bool(self._stages)
+
+    @property
+    def states(self) -> dict[str, Any]:
+        """By name, to be saved."""
+        return {stage.name: stage.state for stage in self._stages}
+
+    def posed(self, region: Region) -> Region:
+        for stage in reversed(self._stages):
+            region = stage.posed(region)
+        return region
+
+    def after(self, solved: Solved) -> Coroutine[bool]:
+        for stage in self._stages:
+            if (yield from stage.after(solved)):
+                return True
+        return False
+
+    def reported(self, dispatch: Dispatch) -> Dispatch:
+        for stage in self._stages:
+            dispatch = stage.reported(dispatch)
+        return dispatch
+
+    def verdict(self, last: Verdict) -> Verdict:
+        for stage in self._stages:
+            last = stage.verdict(last)
+        return last
