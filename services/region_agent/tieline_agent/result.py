@@ -10,6 +10,7 @@ from tieline._network.dispatch import Dispatch, TieResult
 from tieline._network.equipment.storage import STORAGE
 from tieline._network.ties import with_ties
 from tieline._results.part import RegionResult
+from tieline_agent.publishing import publish_plan, published_ties
 from tieline_agent.state import State
 from tieline_agent.store import STORE_GONE
 
@@ -35,9 +36,11 @@ def close(state: State, dispatch: Dispatch | None) -> None:
         cost=(dispatch.total_cost if periods else dispatch.cost) if converged else None,
         notes=[*state.run.notes, *[STORE_GONE] * state.store.gone],
         flows=dict(flows),
+        published=published_ties(state, dispatch) if converged else [],
     )
     if converged and run.terms.horizon:
         state.ledger.planned(run, state.grid, dispatch)
+        publish_plan(state, dispatch)
     elif converged:
         state.ledger.converged(run, ties)
     result = RegionResult(

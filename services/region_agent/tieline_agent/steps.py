@@ -4,6 +4,7 @@ from tieline._operations.site.run import Event, Phase, Run
 from tieline._protocol.rounds.step import Brief, Verdict, WarmStart
 from tieline_agent import choices, runs, sending
 from tieline_agent.jobs import Job, Outcome, Setup
+from tieline_agent.publishing import hear_consents
 from tieline_agent.result import close
 from tieline_agent.state import State
 
@@ -82,9 +83,8 @@ def _warm_key(run: Run) -> str:
 def take_step(state: State, outcome: Outcome) -> None:
     """Stores the method's new state together with the messages that follow from it."""
     run, store, verdict = state.run, state.store, outcome.verdict
-    if run.phase is Phase.GREETING and state.config.publish_flows:
-        willing = [n for n, theirs in state.mailbox.introductions(run.number).items() if theirs.publish_flows]
-        run = run.model_copy(update={"publishing": willing})
+    if run.phase is Phase.GREETING:
+        run = run.model_copy(update={"publishing": hear_consents(state)})
     for letter in state.mailbox.drop(lambda old: old.run == run.number and 0 <= old.round < outcome.round):
         sending.transcribe(state, letter, sent=False)
     state.seconds.append(outcome.seconds)

@@ -10,6 +10,7 @@ from tieline._operations.status.agent import AgentStatus, History, Runs
 from tieline._results.part import RegionResult
 from tieline_agent.admission import Refused
 from tieline_agent.agent import Agent
+from tieline_agent.publishing import with_consent
 from tieline_agent.routes.common import RunNumber, answer, refusals, token_check
 from tieline_agent.status import Reporter
 
@@ -33,10 +34,12 @@ def viewer_routes(agent: Agent) -> APIRouter:
     async def past_runs(
         latest: Annotated[int, Query(ge=1, le=1000, description="This many runs", examples=[24])] = 100,
     ) -> Response:
-        """The latest runs: their labels, times and outcomes."""
-        found = node.store.query(partial(query_runs, latest=latest))
+        """The latest runs: their labels, times and outcomes, and the flows that may be published."""
+        found = with_consent(node.state, node.store.query(partial(query_runs, latest=latest)))
         hidden: dict[str, object] = {"notes": [], **({} if agent.config.publish_cost else {"cost": None})}
-        return answer(Runs(region=node.name, runs=[run.model_copy(update=hidden) for run in found.runs]))
+        return answer(
+            found.model_copy(update={"runs": [run.model_copy(update=hidden) for run in found.runs]})
+        )
 
     @router.get("/v1/runs/{run}/history", response_model=History, responses=refusals(404, 422, 503))
     async def history(

@@ -8,6 +8,7 @@ from tieline._core.clock import timestamp
 from tieline._core.records import Row
 from tieline._network.dispatch import TieResult
 from tieline._operations.status.agent import RunSummary
+from tieline._operations.status.flows import PublishedTie
 from tieline._protocol.rounds.step import Verdict
 from tieline._protocol.wire.payload import Terms
 
@@ -48,6 +49,7 @@ class Run(Row):
     notes: list[str] = []
     publishing: list[str] = []  # the neighbours that let the flows of their ties be shown
     flows: dict[str, float] = {}  # of those ties; over a horizon, their means
+    published: list[PublishedTie] = []  # all that a viewer may see of its ties
     round: int = 0  # the round whose messages have been sent and are awaited
     started: float | None = None  # when all neighbours had joined, less the time to build the model
     decided: bool = False  # It is in its closing rounds, so others may have ended, and it takes no cancel.
@@ -86,5 +88,6 @@ class Run(Row):
             wall_seconds=self.wall_seconds,
             cost=self.cost if verdict and verdict.status == "converged" else None,
             notes=self.notes,
+            ties=self.published,
             periods=self.periods,
         )

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from tieline._core.records import Row, if_used
+from tieline._operations.status.flows import PlannedFlows, PublishedTie
 from tieline._protocol.wire.payload import Terms
 from tieline._protocol.wire.progress import Iteration, Status, Traffic
 
@@ -101,12 +102,14 @@ class RunSummary(Row):
         description="Per hour, or over all periods, once converged; for viewers, only with `publish_cost`",
     )
     notes: list[str] = Field([], description="For the operator alone")
+    ties: list[PublishedTie] = if_used([], "Once converged")
 
 
 class Runs(Row):
     format_version: Literal[1] = 1
     region: str
     runs: list[RunSummary] = Field(description="The oldest first")
+    plan: PlannedFlows | None = if_used(None, "For viewers, if any flow is published")
 
 
 class RunRequest(Terms):

@@ -1,0 +1,32 @@
+"""What an agent tells a viewer of its ties. A figure needs `publish_flows` at both ends."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from tieline._core.records import Row
+
+
+class PublishedTie(Row):
+    """One end of a tie after a converged run. Of a horizon, it is the first period."""
+
+    name: str
+    region: str = Field(description="The neighbour")
+    kind: Literal["ac", "dc"]
+    state: Literal["solved", "held", "out"] = "solved"
+    p_mw: float | None = Field(None, description="Leaving the region; null unless published")
+    loading_percent: float | None = Field(None, description="Null unless published, and if it has no rating")
+
+
+class PlannedTie(Row):
+    name: str
+    region: str = Field(description="The neighbour")
+    p_mw: list[float] = Field(description="Leaving the region, in each period")
+
+
+class PlannedFlows(Row):
+    """The published flows of the latest converged horizon."""
+
+    run: int
+    times: list[str]
+    ties: list[PlannedTie]
