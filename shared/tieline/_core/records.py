@@ -20,6 +20,11 @@ def if_used(default: Any, description: str) -> Any:
     return Field(default, description=description, exclude_if=operator.not_)
 
 
+def if_given(description: str) -> Any:
+    """As `if_used`, for a field whose 0 or False says something."""
+    return Field(None, description=description, exclude_if=lambda value: value is None)
+
+
 class Row(BaseModel):
     """An unknown field is a later release's."""
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from tieline._core.nodes import bus_of
 from tieline._core.table import Table
+from tieline._network.contingency import own_outages
 from tieline._network.equipment.bus import BUS
 from tieline._network.equipment.line import Line
 from tieline._network.equipment.registry import KEYED, KINDS
@@ -47,7 +48,10 @@ def cut(grid: Region, assignment: Mapping[int, str]) -> list[Region]:
         part["far_buses"] = [end for node, end in sorted(ends.items()) if node >= 0]
         part["far_dc_buses"] = [end for node, end in sorted(ends.items(), reverse=True) if node < 0]
     regions = [Region.model_validate(part) for part in parts]
-    return [r.model_copy(update={"snapshots": tuple(_own(s, r) for s in grid.snapshots)}) for r in regions]
+    return [
+        r.model_copy(update={"snapshots": tuple(_own(s, r) for s in grid.snapshots), **own_outages(grid, r)})
+        for r in regions
+    ]
 
 
 def _own(snapshot: Snapshot, region: Region) -> Snapshot:

@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 from pydantic import Field
 
 from tieline._core.nodes import dc_node
-from tieline._core.records import Row, if_used
+from tieline._core.records import Row, if_given, if_used
 from tieline._network.equipment.branch import BranchResult
 from tieline._network.equipment.bus import BusResult, FarBusResult
 from tieline._network.equipment.dc_bus import DcBusResult
@@ -15,6 +15,7 @@ from tieline._network.equipment.generator import GeneratorResult
 from tieline._network.equipment.kind import Equipment, shadow_sum
 from tieline._network.equipment.registry import KINDS, LINES, with_every_kind
 from tieline._network.region import Region
+from tieline._network.security import OutageResult, WorstLoading
 
 
 class PricePart(Row):
@@ -74,6 +75,8 @@ class OperatingPoint(Row):
         None, description="The neighbours', which the rows leave out. Null if they were not told"
     )
     ties: list[TieResult] = if_used([], "In an agent's result over several periods")
+    outages: list[OutageResult] = if_used([], "If they were assessed")
+    worst_loadings: list[WorstLoading] = if_used([], "After any outage")
 
     def with_whole_prices(self) -> Self:
         """A copy with the neighbours' parts added in. Results that are put together must not use it."""
@@ -117,6 +120,8 @@ class Dispatch(OperatingPoint):
     later: list[OperatingPoint] = []
     extension: list[Added] = Field([], description="Its cost is spread evenly over the snapshots' hours")
     options: dict[str, Any] = if_used({}, "The region's study options")
+    secure: bool | None = if_given("Whether the grid survives every region's outages, if they were assessed")
+    security_cost: float | None = if_given("The region's cost, less what it would be with no outages")
 
     @property
     def snapshots(self) -> list[OperatingPoint]:

@@ -14,9 +14,19 @@ from tieline._network.equipment.kind import Equipment, shadow_fields, shadow_sum
 from tieline._network.equipment.line import Line
 from tieline._network.equipment.ramp import RAMP
 from tieline._network.equipment.registry import KINDS
+from tieline._network.security import After, OutageResult
 from tieline._protocol.wire.progress import GRAVEST_FIRST, Iteration, Traffic
+from tieline._results.outages import by_outage, highest, in_own_numbers, joined
 from tieline._results.part import RegionResult
-from tieline._results.result import Period, RegionCost, Residuals, ResultFile, Seconds, in_all_periods
+from tieline._results.result import (
+    Period,
+    RegionCost,
+    Residuals,
+    ResultFile,
+    Seconds,
+    in_all_periods,
+    of_all_periods,
+)
 
 _PARTS_ONLY = (
     "partial shadow prices: those of the ties, and of the voltages at their ends, are this centre's part "
@@ -39,6 +49,8 @@ def assemble(parts: Sequence[RegionResult], wall_seconds: float | None = None) -
     limits = [f"{row.name} in region {row.region}" for row in extension if row.kind == "constraint"]
     if limits and gravest.status == "infeasible":
         message += f" The extension's constraints count too, and may be the cause: {listed(limits, 5)}."
+    secure = [part.dispatch.secure for part in parts]
+    dearer = [cost for part in parts if (cost := part.dispatch.security_cost) is not None]
     return ResultFile(
         status=gravest.status,
         message=message,
@@ -63,6 +75,9 @@ def assemble(parts: Sequence[RegionResult], wall_seconds: float | None = None) -
             for name, value in parts[0].dispatch.options.items()
             if all(part.dispatch.options.get(name) == value for part in parts)
         },
+        secure=all(secure) if any(own is not None for own in secure) else None,
+        security_cost=math.fsum(dearer) if dearer else None,
+        **of_all_periods(periods),
         periods=periods if timed else [],
         final_energy=("free" if free else "initial") if first.storage else None,
         **{kind.key: getattr(first, kind.key) for kind in KINDS},
@@ -73,10 +88,18 @@ def _period(regions: Sequence[str], points: Sequence[OperatingPoint], references
     """All regions in one snapshot."""
     lists: dict[str, Any] = {kind.key: _joined(kind, points) for kind in KINDS}
     lists["buses"] = _turned(_with_far_prices(lists["buses"], points), lists["branches"], references)
+    lists["outages"] = [joined(own, _after(own)) for own in by_outage(point.outages for point in points)]
+    lists["worst_loadings"] = highest(point.worst_loadings for point in points)
     # A region that never solved has no label.
     first = max(points, key=lambda point: (point.label, len(point.buses)))
     lists["regions"] = [RegionCost(region=name, cost=p.cost) for name, p in zip(regions, points, strict=True)]
     return Period(time=first.label, hours=first.hours, objective=math.fsum(p.cost for p in points), **lists)
+
+
+def _after(entries: Sequence[OutageResult]) -> After | None:
+    """All regions after one outage."""
+    points = [OperatingPoint.model_construct(**dict(entry.after)) for entry in entries if entry.after]
+    return After(**{kind.key: _joined(kind, points) for kind in KINDS}) if len(points) > 1 else None
 
 
 def centre_result(part: RegionResult, indices: Mapping[str, Sequence[int]]) -> ResultFile:
@@ -86,9 +109,8 @@ def centre_result(part: RegionResult, indices: Mapping[str, Sequence[int]]) -> R
     positions = {key: {index: k for k, index in enumerate(own, 1)} for key, own in indices.items()}
     positions[RAMP.key] = positions.get("generators", {})
 
-    def own_rows(k: int, _: ResultFile) -> dict[str, Any]:
-        own = set(by_node(point := part.dispatch.snapshots[k]))
-        lists: dict[str, Any] = {"ties": point.ties if k else part.ties}
+    def own_tables(point: OperatingPoint | After) -> dict[str, Any]:
+        own, lists = set(by_node(point)), {}
         for kind in KINDS:
             rows = getattr(point, kind.key)
             if isinstance(kind, Line):
@@ -96,6 +118,20 @@ def centre_result(part: RegionResult, indices: Mapping[str, Sequence[int]]) -> R
             if position := positions.get(kind.key):
                 rows = [out.model_copy(update={"index": position[out.index]}) for out in rows]
             lists[kind.key] = rows
+        return lists
+
+    def own_rows(k: int, _: ResultFile) -> dict[str, Any]:
+        point = part.dispatch.snapshots[k]
+        lists = own_tables(point) | {"ties": point.ties if k else part.ties}
+        lists["outages"] = [
+            in_own_numbers(entry, positions, entry.after and After(**own_tables(entry.after)))
+            for entry in point.outages
+        ]
+        rows = positions.get(BRANCH.key, {})
+        lists["worst_loadings"] = [
+            row.model_copy(update={"index": 0 if row.tie else rows.get(row.index, row.index)})
+            for row in point.worst_loadings
+        ]
         return lists
 
     facts = {name: getattr(part, name) for name in ("region", "run", "without", "notes")}

@@ -1,20 +1,23 @@
 """The result of a whole run."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import Field
 
-from tieline._core.records import Row, if_used
+from tieline._core.records import Row, if_given, if_used
 from tieline._network.dispatch import Added, TieResult
 from tieline._network.equipment.branch import BranchResult
 from tieline._network.equipment.bus import BusResult
 from tieline._network.equipment.generator import GeneratorResult
 from tieline._network.equipment.registry import KINDS, with_every_kind
 from tieline._network.equipment.storage import StoreResult
+from tieline._network.security import OutageResult, WorstLoading
 from tieline._protocol.wire.progress import Status, Traffic
+from tieline._results.outages import gravest, highest
 
+_OUTAGES = "outages", "worst_loadings"
 # What a period has of its own, and the top level has of the first period.
 _TABLES = ("ties", *(kind.key for kind in KINDS))
 
@@ -47,6 +50,8 @@ class Period(Row):
     buses: list[BusResult] = Field([], repr=False)
     generators: list[GeneratorResult] = Field([], repr=False)
     storage: list[StoreResult] = Field([], repr=False)
+    outages: list[OutageResult] = if_used([], "If they were assessed")
+    worst_loadings: list[WorstLoading] = if_used([], "After any outage")
 
 
 @with_every_kind
@@ -82,6 +87,10 @@ class ResultFile(Row):
     final_energy: Literal["initial", "free"] | None = if_used(None, "The rule for the stores' last energy")
     ramp_from_case: bool = if_used(False, "Whether the first period ramps from the case's Pg")
     options: dict[str, Any] = if_used({}, "The study options that are no files, and that all regions share")
+    secure: bool | None = if_given("Whether every outage is survived, if they were assessed")
+    security_cost: float | None = if_given("The objective, less what it would be with no outages")
+    outages: list[OutageResult] = if_used([], "Of several periods, each as it is in its worst")
+    worst_loadings: list[WorstLoading] = if_used([], "After any outage, in any period")
     buses: list[BusResult] = Field([], repr=False)
     generators: list[GeneratorResult] = Field([], repr=False)
     branches: list[BranchResult] = Field([], repr=False)
@@ -98,7 +107,7 @@ class ResultFile(Row):
         """The result of one period alone, from 0, with its costs per hour."""
         if not self.periods:
             return self
-        own = {name: getattr(self.periods[k], name) for name in ("objective", "regions", *_TABLES)}
+        own = {name: getattr(self.periods[k], name) for name in ("objective", "regions", *_TABLES, *_OUTAGES)}
         return self.model_copy(update=own | {"periods": []})
 
 
@@ -113,4 +122,12 @@ def in_all_periods(result: ResultFile, changes: Callable[[int, ResultFile], dict
             costs.setdefault(row.region, []).append(period.hours * row.cost)
     regions = [RegionCost(region=name, cost=math.fsum(own)) for name, own in costs.items()]
     first = {name: getattr(periods[0], name) for name in _TABLES}
-    return result.model_copy(update=first | {"periods": periods, "regions": regions})
+    return result.model_copy(
+        update=first | of_all_periods(periods) | {"periods": periods, "regions": regions}
+    )
+
+
+def of_all_periods(periods: Sequence[Period]) -> dict[str, Any]:
+    """What the top level says of outages."""
+    worst = gravest({p.time: p.outages for p in periods}), highest(p.worst_loadings for p in periods)
+    return dict(zip(_OUTAGES, worst, strict=True))

@@ -27,6 +27,8 @@ POSITIONS = {
     }
     for name, (table, kind) in TIE_KINDS.items()
 }
+EMERGENCY = "rate_emergency_mva"
+POSITIONS["ac"][EMERGENCY] = c.RATE_C
 # The columns that do not default to 0. NaN is no default.
 DEFAULTS = {
     "tap": 1.0,
@@ -72,6 +74,8 @@ def tie_table_text(ties: Sequence[TieRow]) -> str:
             zip(COMMON, (tie.name, tie.kind, int(tie.in_service), *ends), strict=True)
         )
         for column, k in POSITIONS[tie.kind].items():
+            if column == EMERGENCY and tie.values[k] in (0, tie.values[c.RATE_A]):
+                continue
             if not math.isnan(value := tie.row(tie.buses)[k]) and (
                 value or not (column.startswith("inverter_tap") or k >= c.WIDTH[tie.table])
             ):

@@ -24,6 +24,7 @@ from tieline._io.matpower.fields import TABLES, to_fields
 from tieline._io.matpower.islands import without_dead
 from tieline._io.options.chosen import Chosen
 from tieline._io.options.option import Scope
+from tieline._io.outages.emergency import emergency_of
 from tieline._io.profile.day import Day, FinalEnergy
 from tieline._io.profile.record import Profile
 from tieline._io.ties.boundary import Half, boundary_ties, halves, paired
@@ -138,7 +139,8 @@ class SiteData(Record, allow_inf_nan=True, ser_json_inf_nan="constants"):
 
         def build(case: Case, ties: Sequence[TieRow]) -> Region:
             own = centre_region(self.name, Part(case, self.indices), ties, self.tie_indices)
-            return chosen.in_period(own, self.scope(case, ties))
+            limits = emergency_of(Part(case, self.indices), None, self.ties, self.tie_indices)
+            return chosen.in_period(own.model_copy(update={"emergency": limits}), self.scope(case, ties))
 
         region, more = build(case := self.own_case(), self.ties), dict[str, Any](updated=self.updated)
         if hours := case.time_elapsed if in_service(case, "storage").any() else self.hours:

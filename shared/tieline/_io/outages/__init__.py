@@ -1,0 +1,1 @@
+"""Outage lists, and the emergency limits of a case."""
