@@ -7,6 +7,7 @@ from tieline._core.limits import MAX_PERIODS
 from tieline._core.wording import problems_of
 from tieline._operations.site.run import Phase
 from tieline._protocol.wire.body import unpack
+from tieline._protocol.wire.call import Call
 from tieline._protocol.wire.check import payload_fault
 from tieline._protocol.wire.message import Message, Over, Refusal
 from tieline._protocol.wire.payload import PROTOCOL_VERSION
@@ -35,13 +36,29 @@ def read_message(body: bytes, *, signer: str, receiver: str, run: int, shared: i
         raise Refused(422, _other_protocol(body, signer, receiver) or "; ".join(problems_of(error))) from None
     except ValueError as error:
         raise Refused(422, f"the body: {error}") from None
+    _check_address(message, signer, receiver)
+    if message.run != run:
+        raise Refused(422, f"the body is of run {message.run}, the path of run {run}")
+    return message
+
+
+def read_call(body: bytes, *, signer: str, receiver: str) -> Call:
+    try:
+        check_items(body, _SPARE_ITEMS)
+        call = Call.model_validate_json(body, strict=True)
+    except ValidationError as error:
+        raise Refused(422, "; ".join(problems_of(error))) from None
+    except ValueError as error:
+        raise Refused(422, f"the body: {error}") from None
+    _check_address(call, signer, receiver)
+    return call
+
+
+def _check_address(message: Message | Call, signer: str, receiver: str) -> None:
     if message.sender != signer:
         raise Refused(403, f"region {signer} signed a message that names another sender")
     if message.receiver != receiver:
         raise Refused(403, f"the message is for another region; this is region {receiver}")
-    if message.run != run:
-        raise Refused(422, f"the body is of run {message.run}, the path of run {run}")
-    return message
 
 
 def _other_protocol(body: bytes, sender: str, receiver: str) -> str | None:

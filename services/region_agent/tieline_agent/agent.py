@@ -19,6 +19,7 @@ from tieline._operations.site.config import AgentConfig, load_certificate, read_
 from tieline._operations.site.run import Phase
 from tieline._protocol.wire.payload import Terms
 from tieline_agent.admission import Refused
+from tieline_agent.caller import Caller
 from tieline_agent.folder import Folder
 from tieline_agent.node import Node
 from tieline_agent.sender import Sender
@@ -26,7 +27,7 @@ from tieline_agent.solver import Solver, SolverLost
 from tieline_agent.spawn import Worker
 from tieline_agent.store import STORE_GONE, Store, StoreError
 
-_TICK_SECONDS = 0.2
+_TICK_SECONDS, _SHORTEST_TICK = 0.2, 0.02
 _GRACE_SECONDS = 3.0  # for a solve whose run has been cut short
 log = logging.getLogger("tieline")
 T = TypeVar("T")
@@ -45,6 +46,7 @@ class Agent:
             raise store.unusable("one of its records is damaged") from None
         self.solver = Solver(worker, config.solver_timeout)
         self.senders: dict[str, Sender] = {}
+        self._callers: list[Caller] = []
         self.tls: ssl.SSLContext | None = None  # of the listener
         self._sending: list[asyncio.Task[None]] = []
         self._tasks: asyncio.TaskGroup | None = None
@@ -104,14 +106,19 @@ class Agent:
             advice = "give that to `tieline site join`"
             node.state.problems[name] = f"region {node.name} has no card of it yet; {advice}"
         self.senders = {name: Sender(name, folder, node, self.changed) for name in folder.config.neighbours}
+        called = folder.config.neighbours if folder.config.schedule else ()
+        self._callers = [Caller(name, folder, node, self.changed) for name in called]
         if self._tasks:
-            self._sending = [self._tasks.create_task(sender.run()) for sender in self.senders.values()]
+            work = [sender.run() for sender in self.senders.values()] + [one.run() for one in self._callers]
+            self._sending = list(map(self._tasks.create_task, work))
 
     def changed(self) -> None:
         """Wakes the solver and the senders. Call it after any event of the node."""
         self._wake.set()
         for sender in self.senders.values():
             sender.wake()
+        for caller in self._callers:
+            caller.wake()
 
     async def run(self) -> None:
         try:
@@ -162,7 +169,7 @@ class Agent:
     async def _keep_time(self) -> None:
         node, solver, gone = self.node, self.solver, False
         while True:
-            await asyncio.sleep(_TICK_SECONDS)
+            await asyncio.sleep(max(min(_TICK_SECONDS, node.timekeeper.pause), _SHORTEST_TICK))
             self.refresh()
             if node.store.gone and not gone:
                 log.error("%s: %s", self.config.store, STORE_GONE)

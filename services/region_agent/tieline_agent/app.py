@@ -11,6 +11,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from tieline._network.region import Region
 from tieline._operations.status.agent import RunRequest
+from tieline._protocol.wire.call import Call
 from tieline._protocol.wire.message import Health, Message, Refusal
 from tieline_agent.admission import Refused
 from tieline_agent.agent import Agent
@@ -35,7 +36,7 @@ class _App(FastAPI):
         if self.openapi_schema is None:
             components = super().openapi()["components"]
             _, bodies = models_json_schema(
-                [(model, "validation") for model in (Message, Region, RunRequest)],
+                [(model, "validation") for model in (Call, Message, Region, RunRequest)],
                 ref_template="#/components/schemas/{model}",
             )
             components["schemas"] = bodies["$defs"] | components["schemas"]

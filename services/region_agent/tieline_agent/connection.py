@@ -16,7 +16,7 @@ from typing import NamedTuple, Self
 
 import httpx
 
-_TIMEOUT = httpx.Timeout(10.0, connect=5.0).as_dict()
+_CONNECT_SECONDS = 5.0
 _LONGEST_ANSWER = 1 << 16
 _parse_url = lru_cache(maxsize=256)(httpx.URL)
 
@@ -45,9 +45,12 @@ class Connection:
     def __exit__(self, *_: object) -> None:
         self._requests.put(None)
 
-    async def ask(self, method: str, path: str, headers: Mapping[str, str], body: bytes = b"") -> Answer:
+    async def ask(
+        self, method: str, path: str, headers: Mapping[str, str], body: bytes = b"", seconds: float = 10.0
+    ) -> Answer:
         url, answer = _parse_url(self._url + path), Future[Answer]()
-        request = httpx.Request(method, url, headers=headers, content=body, extensions={"timeout": _TIMEOUT})
+        timeout = httpx.Timeout(seconds, connect=min(seconds, _CONNECT_SECONDS)).as_dict()
+        request = httpx.Request(method, url, headers=headers, content=body, extensions={"timeout": timeout})
         self._requests.put((request, answer))
         return await asyncio.wrap_future(answer)
 

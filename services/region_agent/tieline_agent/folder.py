@@ -24,6 +24,8 @@ class Folder:
             unlisted = sorted(wanted - given)
             problems += [f"neighbours: region {n} shares a tie, but has no entry" for n in unlisted]
             problems += [f"neighbours.{n}: shares no tie with this region" for n in sorted(given - wanted)]
+            if config.schedule:
+                problems.append("schedule: needs a region file of format 2, as `tieline site init` writes")
         if config.settings.method == "central":
             problems.append("settings.method: central is not run by agents; use `tieline solve`")
         problems += filter(None, [solver_conflict(config.settings.method, config.solver)])

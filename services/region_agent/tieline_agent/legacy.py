@@ -1,5 +1,6 @@
 """What neighbours of releases 0.1 and 0.2 need."""
 
+from tieline._protocol.wire.call import Call
 from tieline_agent.state import State
 from tieline_agent.store import Letter
 
@@ -20,4 +21,12 @@ def lacks_horizons(state: State, letter: Letter, refusal: str) -> str | None:
     return (
         f"region {letter.peer} has a release before 0.3, which cannot solve the horizon of a profile with "
         f"region {state.name}. Upgrade region {letter.peer}, or solve one instant"
+    )
+
+
+def lacks_schedules(call: Call) -> str:
+    """Explains why a neighbour has no route for the roll call."""
+    return (
+        f"region {call.receiver} has an older release, which cannot keep a schedule with region "
+        f"{call.sender}. Upgrade region {call.receiver}, or start the runs with `tieline site run`"
     )

@@ -2,7 +2,7 @@
 
 A message is thus saved before it is acknowledged, and a state before the messages that follow from it can be
 sent. A node has no socket and no clock of its own, so the agent and the fault simulation drive the same code.
-What an event does is in `admission`, `steps`, `runs`, `sending` and `result`, which never commit.
+What an event does is in `admission`, `steps`, `runs`, `timekeeper`, `sending` and `result`. None commits.
 """
 
 import logging
@@ -14,6 +14,7 @@ from tieline._network.region import Region
 from tieline._operations.site.config import AgentConfig
 from tieline._operations.site.run import Phase, Run
 from tieline._protocol.rounds.step import Verdict
+from tieline._protocol.wire.call import Call
 from tieline._protocol.wire.message import Message, Refusal
 from tieline._protocol.wire.payload import Terms
 from tieline_agent import runs
@@ -22,6 +23,7 @@ from tieline_agent.jobs import Job, Outcome
 from tieline_agent.state import Clock, State
 from tieline_agent.steps import Steps
 from tieline_agent.store import Letter, Store, StoreError
+from tieline_agent.timekeeper import Timekeeper
 
 
 class Node:
@@ -35,7 +37,7 @@ class Node:
         if store.get("grid") is None:
             store.put("grid", region.model_dump_json())
         self.state = State(region.name, config, store, clock, steady)
-        self.steps = Steps(self.state)
+        self.steps, self.timekeeper = Steps(self.state), Timekeeper(self.state)
         self.take_file(region)
 
     @contextmanager
@@ -47,6 +49,7 @@ class Node:
             writes = self.store.writes
             with self.store.transaction():
                 yield
+                self.timekeeper.advance()
                 runs.settle(self.state)
                 self.state.mailbox.flush()
                 self.state.outbox.flush()
@@ -75,14 +78,15 @@ class Node:
             raise Refused(422, f"without: {self.name} is this region")
         if self.state.unusable:
             raise Refused(422, f"no run can begin, as the latest data cannot be used: {self.state.unusable}")
+        if self.state.calling and self.run.at_rest:
+            raise Refused(409, "the gate has closed, and the schedule's run comes first")
         with self._event():
             if started := self.run.at_rest:
                 try:
                     self.state.ledger.prepare(terms)
                 except InputError as error:
                     raise Refused(422, str(error)) from None
-                number = max(self.run.number + 1, self.store.get("open_run") or 0)
-                runs.begin(self.state, number, warm, terms, attempt=1)
+                runs.begin(self.state, self.state.open_run, warm, terms, attempt=1)
         return started
 
     def cancel(self) -> None:
@@ -116,6 +120,14 @@ class Node:
         with self._event():
             return admit(self.state, message, body)
 
+    def hear(self, call: Call) -> None:
+        with self._event():
+            self.timekeeper.hear(call)
+
+    def call_refused(self, call: Call, objection: str) -> None:
+        with self._event():
+            self.timekeeper.refused(call, objection)
+
     def outgoing(self, neighbour: str) -> list[Letter]:
         return self.state.outbox.ready_for(neighbour) if self.state.loaded else []
 
@@ -139,6 +151,7 @@ class Node:
             self.steps.lost(job, cause, retry=retry)
 
     def check_deadline(self) -> None:
-        if cause := self.state.overdue():
-            with self._event():
+        """Lets time pass: for a silent neighbour, and for the schedule."""
+        with self._event():
+            if cause := self.state.overdue():
                 runs.abort(self.state, Verdict("failed", cause))

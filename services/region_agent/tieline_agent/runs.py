@@ -23,7 +23,10 @@ STARTS_AGAIN = "so the run starts again by itself"
 _ATTEMPTS = 3
 
 
-def begin(state: State, number: int, warm: bool, terms: Terms, attempt: int = 0) -> None:
+def begin(
+    state: State, number: int, warm: bool, terms: Terms, attempt: int = 0, lost: Verdict | None = None
+) -> None:
+    """Begins a run. One that is `lost` from the start is only recorded, and no neighbour hears of it."""
     store, config, previous = state.store, state.config, state.run
     store.make_room(config.keep_runs, state.clock() - config.keep_days * 86400)
     try:
@@ -46,7 +49,10 @@ def begin(state: State, number: int, warm: bool, terms: Terms, attempt: int = 0)
     run = Run(phase=previous.phase, settings=config.settings, warm=warm, terms=terms, **facts)
     state.save(run.after("begin", number=number, attempt=attempt, begun=state.clock()))
     logging.getLogger("tieline").info("run %d begins%s", number, "".join(f"; {note}" for note in run.notes))
-    if obstacle:
+    if lost:
+        state.save(state.run.after("stop", verdict=lost))
+        close(state, None)
+    elif obstacle:
         abort(state, Verdict("failed", obstacle))
 
 
@@ -58,7 +64,8 @@ def settle(state: State) -> None:
         run, newest = state.run, max(later.values(), default=0)
         if run.at_rest and run.next_run and run.next_run > newest:
             begin(state, run.next_run, run.warm, run.terms, run.attempt and run.attempt + 1)
-        elif run.at_rest and later:
+        # An abort alone has no terms. It may be of the run that the roll call is about to begin.
+        elif run.at_rest and later and (not state.calling or state.mailbox.of(newest, 0)):
             asked = [theirs.terms for theirs in state.mailbox.introductions(newest).values()]
             begin(state, newest, True, asked[0] if asked and state.ledger.grid.named else Terms())
         else:

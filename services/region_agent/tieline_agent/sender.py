@@ -24,13 +24,19 @@ _PROBE_SECONDS = 1.0
 _CONNECTIONS = 3  # a round takes half a round trip or more, so two letters at most await their receipts
 # Any other refusal may be mended at the other end, as a wrong key or address can.
 FINAL_REFUSALS = (409, 413, 422)
-_FOREIGN = "it answers {}, but not as an agent does; is a proxy in the way?"
+FOREIGN = "it answers {}, but not as an agent does; is a proxy in the way?"
 log = logging.getLogger("tieline")
 
 
 def pause_after(failures: int) -> float:
     """Doubles up to a limit, with jitter, so that regions do not retry in step."""
     return min(_LONGEST_PAUSE, _FIRST_PAUSE * 2.0 ** min(failures - 1, 16)) * random.uniform(0.5, 1.0)
+
+
+def unreachable(error: Unreachable, neighbour: str, own: str) -> str:
+    if "CERTIFICATE_VERIFY_FAILED" in str(error):
+        return f"its certificate is not the one on its card. {new_card_advice(neighbour, own)}"
+    return f"it cannot be reached: {error}"
 
 
 class Sender:
@@ -100,13 +106,13 @@ class Sender:
         try:
             answer = await connection.ask("GET", "/healthz", USER_AGENT)
         except Unreachable as error:
-            return self._unreachable(error)
+            return unreachable(error, self._name, self._node.name)
         finally:
             self._probed = self._node.state.steady()
         try:
             Health.model_validate_json(answer.body, strict=True)
         except ValidationError:
-            return _FOREIGN.format(answer.status)
+            return FOREIGN.format(answer.status)
         return None
 
     async def _post(self, connection: Connection, letter: Letter) -> str | None:
@@ -123,19 +129,13 @@ class Sender:
                 return f"it answers {answer.status}: {printable(refusal.detail, 400)}"
             self._node.refused(letter, refusal)
         except Unreachable as error:
-            return self._unreachable(error)
+            return unreachable(error, self._name, self._node.name)
         except ValidationError:
-            return _FOREIGN.format(answer.status)
+            return FOREIGN.format(answer.status)
         except StoreError as error:
             return str(error)
         self._changed()
         return None
-
-    def _unreachable(self, error: Unreachable) -> str:
-        if "CERTIFICATE_VERIFY_FAILED" in str(error):
-            advice = new_card_advice(self._name, self._node.name)
-            return f"its certificate is not the one on its card. {advice}"
-        return f"it cannot be reached: {error}"
 
     def _note(self, problem: str | None) -> None:
         problems = self._node.state.problems

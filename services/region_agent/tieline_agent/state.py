@@ -6,6 +6,7 @@ from tieline._network.links import links_of
 from tieline._network.region import Region
 from tieline._operations.site.config import AgentConfig
 from tieline._operations.site.run import Phase, Run
+from tieline._protocol.rounds.roll import Roll
 from tieline._protocol.wire.fields import Extent
 from tieline._protocol.wire.progress import Traffic
 from tieline_agent.ledger import Ledger
@@ -40,6 +41,7 @@ class State:
         self.mailbox, self.outbox = Mailbox(store), Outbox(store)
         self.seconds, self.history = store.steps()
         self.sent, self.transcribed = store.sent(self.run.number), store.transcribed(self.run.number)
+        self.roll = Roll.model_validate_json(roll) if (roll := store.get("roll")) else None
         self.loaded = True
 
     def use(self, grid: Region) -> None:
@@ -54,6 +56,16 @@ class State:
     def save(self, run: Run) -> None:
         self.run = run
         self.store.put_run(run, len(self.history))
+
+    @property
+    def open_run(self) -> int:
+        """The number of the next run that begins here."""
+        return max(self.run.number + 1, self.store.get("open_run") or 0)
+
+    @property
+    def calling(self) -> bool:
+        """Whether a gate has closed, and its run has yet to begin."""
+        return self.roll is not None and not self.roll.settled
 
     @property
     def missing(self) -> list[str]:

@@ -50,7 +50,12 @@ class Reporter:
         if state.grid is not self._grid:
             self._measure(state.grid)
         last = state.history[-1] if state.history else None
-        causes = run.verdict and run.verdict.message, node.complaint, STORE_GONE * node.store.gone
+        causes = (
+            run.verdict and run.verdict.message,
+            node.complaint,
+            node.timekeeper.complaint,
+            STORE_GONE * node.store.gone,
+        )
         return AgentStatus(
             region=node.name,
             run=run.number,
@@ -58,6 +63,9 @@ class Reporter:
             without=list(run.terms.without),
             periods=run.periods,
             started_at=run.started_at,
+            scheduled=run.terms.scheduled,
+            late=run.late,
+            next=node.timekeeper.next_run(),
             state=shown,
             message=node.fault or "; ".join(filter(None, causes)),
             waiting_for=[] if shown == "running" or node.fault else state.missing,

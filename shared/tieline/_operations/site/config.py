@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from tieline._algorithms.settings import Settings
 from tieline._core.errors import InputError
+from tieline._operations.site.schedule import Schedule
 from tieline._operations.transport.config import File, Port, Section, Url, read_toml
 from tieline._operations.transport.keys import parse_public_key, read_secret
 from tieline._operations.transport.outbound import Outbound
@@ -64,6 +65,7 @@ class AgentConfig(Outbound):
     keep_runs: int | None = Field(None, ge=2)
     tls: Tls | None = None
     settings: Settings = Settings()
+    schedule: Schedule | None = None
     neighbours: dict[str, Neighbour] = {}
 
     @model_validator(mode="after")

@@ -72,6 +72,10 @@ class Run(Row):
         return "begin" in TRANSITIONS[self.phase]
 
     @property
+    def late(self) -> bool:
+        return self.terms.scheduled and self.verdict is not None and self.verdict.status == "time_limit"
+
+    @property
     def started_at(self) -> str | None:
         return timestamp(seconds) if (seconds := self.begun or self.started) else None
 
@@ -82,6 +86,8 @@ class Run(Row):
             interval=self.terms.interval,
             without=list(self.terms.without),
             started_at=self.started_at,
+            scheduled=self.terms.scheduled,
+            late=self.late,
             state=verdict.status if verdict else "running",
             message=verdict.message if verdict else "",
             iterations=iterations,

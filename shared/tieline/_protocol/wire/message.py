@@ -14,7 +14,7 @@ LONGEST_CAUSE = 4000
 class Abort(Record):
     """Ends a run out of turn. Each region passes it on."""
 
-    status: Literal["failed", "cancelled"]
+    status: Literal["failed", "cancelled", "time_limit"]  # The last is only of a run that a schedule began.
     message: str = Field(max_length=LONGEST_CAUSE)
     open_run: int | None = Field(
         None, ge=1, le=2**53, description="The run was behind a region that is open for this one"
