@@ -118,6 +118,9 @@ class Branches(Line[Branch, BranchResult]):
         found["loading_percent"] = loading
         return found | sides("angle", np.radians(np.abs(v[0] * v[1]) * (above - below)))
 
+    def active_power(self, model: GridModel, rows: Table[Branch], end: int) -> Terms:
+        return list(end_powers(model, rows))[end][0]
+
     def coupling(self, row: Branch, base_mva: float) -> Coupling:
         return Coupling(1 / math.sqrt(row.r * row.r + row.x * row.x))
 

@@ -13,6 +13,7 @@ from tieline._core.table import Table
 from tieline._model.formulation import Formulation, Values
 from tieline._model.grid import GridModel, Solution
 from tieline._model.keys import Coordinate, Key, Shared
+from tieline._model.terms import Terms, Variables
 from tieline._network.equipment.kind import POWER, Column, Columns
 from tieline._network.equipment.line import Coupling, Flow, Line
 
@@ -98,6 +99,14 @@ class DcBranches(Line[DcBranch, DcBranchResult]):
             )
         most = np.maximum(found["p_from_mw"], found["p_to_mw"])
         return found | {"loading_percent": 100 * most / _rating(rows)}
+
+    def active_power(self, model: GridModel, rows: Table[DcBranch], end: int) -> Terms:
+        # A row that lacks a variable has a factor of 0 on it.
+        p, current, voltage = (
+            Variables(model.columns.find(name, rows.at()).clip(0))
+            for name in ("p_dc_branch", "i_dc_branch", f"u_dc {_SIDES[end]}")
+        )
+        return (p * (rows.r == 0) + voltage * current * (rows.poles * (rows.r != 0))) * (1.0, -1.0)[end]
 
     def shared(self, row: DcBranch) -> list[Shared]:
         if not row.r:

@@ -5,14 +5,14 @@ from collections.abc import Container, Iterable, Iterator, Mapping
 
 import numpy as np
 
-from tieline._core.arrays import Floats
+from tieline._core.arrays import Floats, Mask
 from tieline._core.records import Record, Row
 from tieline._core.rules import Rules
 from tieline._core.table import Table
 from tieline._model.formulation import Formulation, Values
 from tieline._model.grid import GridModel, Solution
 from tieline._model.keys import Coordinate, Key, Shared
-from tieline._model.terms import Terms
+from tieline._model.terms import Terms, Variables
 from tieline._network.equipment.cost import Cost, pay
 from tieline._network.equipment.kind import Column, Columns, Range, prices_of, sides
 from tieline._network.equipment.line import FLOW_COLUMNS, Coupling, Flow, Line
@@ -101,7 +101,25 @@ class DcLines(Line[DcLine, DcLineResult]):
             if side == "from":
                 pay(model, "p_dc", mine.at(), mine.cost, sent[own])
             else:
-                _draw_at_to_end(model, mine, sent[own])
+                _both_ways(model, mine)
+                model.draw(mine.at("to_bus"), self.active_power(model, mine, 1), None)
+
+    def active_power(self, model: GridModel, rows: Table[DcLine], end: int) -> Terms:
+        sent = model.stated("p_dc", rows.at())
+        if not end:
+            return sent
+        kept, turn, loss = 1 - rows.loss_per_mw, _turning_mw(rows) / model.base, rows.loss_mw / model.base
+        ways = list(_one_way(rows))
+        # On a line that cannot turn, what is sent stands for the part that it has.
+        forward, backward = (
+            Variables(np.where(ways[0] | ways[1], sent.columns, model.columns.find(f"p_dc {way}", rows.at())))
+            for way in ("forward", "backward")
+        )
+        return (
+            forward * np.where(ways[1], 0.0, -kept)
+            + backward * np.select(ways, [0.0, -1 / kept], 1 / kept)
+            + np.select(ways, [loss, loss * (1 / kept)], turn)
+        )
 
     def read(self, solution: Solution, rows: Table[DcLine]) -> Columns:
         at, base, kept = rows.at(), solution.base, 1 - rows.loss_per_mw
@@ -176,16 +194,18 @@ def _least_mw(rows: Table[DcLine]) -> Floats:
     return np.asarray(np.where(rows.p_min < 0, np.minimum(received, np.fmin(rows.p_max, 0.0)), rows.p_min))
 
 
-def _draw_at_to_end(model: GridModel, rows: Table[DcLine], sent: Terms) -> None:
+def _one_way(rows: Table[DcLine]) -> tuple[Mask, Mask]:
+    """Which run only forwards, and which only backwards."""
+    turn = _turning_mw(rows)
+    return np.isinf(turn), rows.p_max <= turn
+
+
+def _both_ways(model: GridModel, rows: Table[DcLine]) -> None:
     """A line that can turn has a forward and a backward part, of which one is 0."""
-    kept, turn, loss = 1 - rows.loss_per_mw, _turning_mw(rows) / model.base, rows.loss_mw / model.base
-    forwards, backwards = np.isinf(turn), rows.p_max / model.base <= turn
-    for only, power in ((forwards, loss - kept * sent), (backwards, (loss - sent) / kept)):
-        model.draw(rows.at("to_bus").only(only), power[only], None)
-    both = ~(forwards | backwards)
-    at, kept, turn = rows.at().only(both), kept[both], turn[both]
+    rows = rows[~np.logical_or(*_one_way(rows))]
+    at, kept = rows.at(), 1 - rows.loss_per_mw
     overlap = _WASTE_MW / model.base / np.maximum(np.abs(1 / kept - kept), 0.01)
     forward, backward = (model.variables(f"p_dc {way}", at, 0.0) for way in ("forward", "backward"))
-    model.equate("dcline parts", at, sent[both] - forward + backward, turn)
+    parts = model.stated("p_dc", at) - forward + backward
+    model.equate("dcline parts", at, parts, _turning_mw(rows) / model.base)
     model.require("dcline one way", at, None, forward * backward, overlap * overlap)
-    model.draw(rows.at("to_bus").only(both), turn - kept * forward + backward / kept, None)

@@ -170,6 +170,14 @@ class LccLinks(Line[LccLink, LccResult]):
             found |= sides(f"u_{side}", solution.shadow(f"u_{side}", at) / rows.rated_kv)
         return found
 
+    def active_power(self, model: GridModel, rows: Table[LccLink], end: int) -> Terms:
+        voltage, current = (model.stated(name, rows.at()) for name in (f"u_{_SIDES[end]}", "i_dc"))
+        return voltage * current * ((1, -1)[end] * rows.poles)
+
+    def active_mw(self, solution: Solution, rows: Table[LccLink], end: int) -> Floats:
+        voltage, current = (solution.value(name, rows.at()) for name in (f"u_{_SIDES[end]}", "i_dc"))
+        return np.asarray(voltage * current * (1, -1)[end] * rows.poles * solution.base)
+
     def ranges(self, row: LccLink, out: LccResult) -> Iterable[Range]:
         yield Range(
             row.rectifier_bus, "current", out.i_ka, row.i_min_ka, row.i_max_ka, "kA", prices_of(out, "i")

@@ -5,11 +5,15 @@ from abc import abstractmethod
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
+from tieline._core.arrays import Floats
 from tieline._core.rules import Rules
 from tieline._core.table import Table
 from tieline._model.formulation import Formulation, Values
-from tieline._model.grid import GridModel
+from tieline._model.grid import GridModel, Solution
 from tieline._model.keys import Coordinate, Key, Shared
+from tieline._model.terms import Terms
 from tieline._network.equipment.kind import POWER, Column, Equipment, Out, R
 
 
@@ -61,6 +65,14 @@ class Line(Equipment[R, Out]):
         """MW and MVAr from the bus at one end."""
         side = ("from", "to")[end]
         return getattr(out, f"p_{side}_mw"), getattr(out, f"q_{side}_mvar")
+
+    @abstractmethod
+    def active_power(self, model: GridModel, rows: Table[R], end: int) -> Terms:
+        """What rows that are built draw at one end. Of a direct tie, that must be the region's own."""
+
+    def active_mw(self, solution: Solution, rows: Table[R], end: int) -> Floats:
+        """The same in a solution, at either end."""
+        return np.asarray(self.read(solution, rows)[("p_from_mw", "p_to_mw")[end]])
 
     def settings(self, out: Out) -> dict[str, float]:
         """What a centre must set at its own end of a tie."""
