@@ -17,6 +17,7 @@ from tieline._network.equipment.storage import Store
 from tieline._network.equipment.vsc import VSC
 from tieline._network.reach import reach, unit_limits, within_ramps
 from tieline._network.region import Region
+from tieline._network.shedding import shed_price
 
 _MOST_NAMED = 3
 _LONGEST_SPAN = 24  # periods
@@ -62,7 +63,7 @@ class _Balance:
 def _balances(regions: Sequence[Region], group: Callable[[int], Hashable]) -> dict[Hashable, _Balance]:
     found: dict[Hashable, _Balance] = defaultdict(_Balance)
     for region in regions:
-        own = region.nodes
+        own, sheds = region.nodes, bool(shed_price(region))
         for dc_bus in region.dc_buses:
             found[group(dc_node(dc_bus.bus))].load += dc_bus.pd_mw
         for start, finish in map(VSC.buses, getattr(region, VSC.key)):
@@ -70,7 +71,9 @@ def _balances(regions: Sequence[Region], group: Callable[[int], Hashable]) -> di
                 for one in (found[group(start)], found[group(finish)]):
                     one.imports = one.exports = math.inf
         for bus in region.buses:
-            found[group(bus.bus)].load += bus.least_load_mw
+            found[group(bus.bus)].load += min(bus.least_load_mw, bus.exchange_mw if sheds else math.inf)
+            if sheds:  # Its surplus is spilled.
+                found[group(bus.bus)].must_run = -math.inf
             if bus.gs_mw < 0:  # it is a source
                 found[group(bus.bus)].capacity -= bus.gs_mw * (bus.vm_max or math.inf) ** 2
         for unit in region.generators:
@@ -197,7 +200,7 @@ def _empty_stores(regions: Sequence[Region], periods: Periods) -> list[str]:
 def _steps(regions: Sequence[Region], periods: Periods) -> list[str]:
     """The shortest span in which the load outruns all units. No proof, since losses move too."""
     grids = [list(_of_grids(period).values()) for period in periods]
-    if not (all(grids) and any(len(region.ramps) for region in regions)):
+    if not (all(grids) and any(len(region.ramps) for region in regions)) or any(map(shed_price, regions)):
         return []
     load, swing, charge = (
         np.array([sum(getattr(b, name) for b in own) for own in grids])

@@ -16,6 +16,7 @@ from tieline._network.equipment.kind import Equipment, shadow_sum
 from tieline._network.equipment.registry import KINDS, LINES, with_every_kind
 from tieline._network.region import Region
 from tieline._network.security import OutageResult, WorstLoading
+from tieline._network.shedding import Shed, Spilled, curtailment_cost
 
 
 class PricePart(Row):
@@ -75,6 +76,10 @@ class OperatingPoint(Row):
         None, description="The neighbours', which the rows leave out. Null if they were not told"
     )
     ties: list[TieResult] = if_used([], "In an agent's result over several periods")
+    shed_mw: float | None = if_given("With a price for shedding")
+    spilled_mw: float | None = if_given("With a price for shedding")
+    shed: list[Shed] | None = if_given("The buses that shed load")
+    spilled: list[Spilled] | None = if_given("The buses that spill output")
     outages: list[OutageResult] = if_used([], "If they were assessed")
     worst_loadings: list[WorstLoading] = if_used([], "After any outage")
 
@@ -158,7 +163,7 @@ def paired(kind: Equipment[Any, Any], region: Region, results: object) -> list[t
 
 def cost_of(region: Region, results: Mapping[str, Any]) -> float:
     """The cost per hour of the region's own rows. `results` has lists by key, which may hold others' too."""
-    cost = 0.0
+    cost = curtailment_cost(region, results)
     for kind in KINDS:
         if kind.priced and len(rows := getattr(region, kind.key)):
             out = {getattr(row, kind.number): row for row in results[kind.key]}

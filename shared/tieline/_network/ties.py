@@ -20,6 +20,11 @@ from tieline._network.region import NamedTie, Region
 from tieline._network.snapshots import Change, Snapshot
 
 _LEEWAY_MW = 0.01  # A flow that was at its limit may be this far beyond it.
+# By table, the columns that a held flow adds to.
+_HELD_IN = {
+    "buses": {"pd_mw": "p_mw", "qd_mvar": "q_mvar", "exchange_mw": "p_mw", "exchange_mvar": "q_mvar"},
+    "dc_buses": {"pd_mw": "p_mw"},
+}
 
 
 def named_ties(region: Region) -> Iterator[tuple[NamedTie, Line[Any, Any], Any, int]]:
@@ -141,7 +146,7 @@ def hold(
     for key, dc in (("buses", False), ("dc_buses", True)):
         rows, flows_here = getattr(region, key), [flow for flow in held if (flow.node < 0) == dc]
         at = rows.positions([flow.bus for flow in flows_here])
-        for load, power in (("pd_mw", "p_mw"), ("qd_mvar", "q_mvar"))[: 2 - dc]:
+        for load, power in _HELD_IN[key].items():
             drawn = np.bincount(at, [getattr(flow, power) for flow in flows_here], len(rows))
             rows = left[key] = rows.replace(**{load: getattr(rows, load) + drawn})
     return _cut_from(region, absent).model_copy(update=left), held
@@ -173,7 +178,7 @@ def hold_each(
             for key, dc in (("buses", False), ("dc_buses", True))
             if (buses := tuple({flow.bus: None for flow in flows if (flow.node < 0) == dc}))
             for rows in [getattr(own, key)]
-            for load in ("pd_mw", "qd_mvar")[: 2 - dc]
+            for load in _HELD_IN[key]
         ]
         kept = _within(snapshot, left)
         snapshots.append(kept.model_copy(update={"changes": (*kept.changes, *loads)}))

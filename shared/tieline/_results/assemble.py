@@ -15,6 +15,7 @@ from tieline._network.equipment.line import Line
 from tieline._network.equipment.ramp import RAMP
 from tieline._network.equipment.registry import KINDS
 from tieline._network.security import After, OutageResult
+from tieline._network.shedding import CURTAILMENT, SHED, SPILLED, curtailment
 from tieline._protocol.wire.progress import GRAVEST_FIRST, Iteration, Traffic
 from tieline._results.outages import by_outage, highest, in_own_numbers, joined
 from tieline._results.part import RegionResult
@@ -78,6 +79,12 @@ def assemble(parts: Sequence[RegionResult], wall_seconds: float | None = None) -
         secure=all(secure) if any(own is not None for own in secure) else None,
         security_cost=math.fsum(dearer) if dearer else None,
         **of_all_periods(periods),
+        **{name: getattr(first, name) for name in CURTAILMENT},
+        **{
+            f"{name}_mwh": math.fsum(period.hours * getattr(period, f"{name}_mw") for period in periods)
+            for name in (SHED, SPILLED)
+            if timed and first.shed is not None
+        },
         periods=periods if timed else [],
         final_energy=("free" if free else "initial") if first.storage else None,
         **{kind.key: getattr(first, kind.key) for kind in KINDS},
@@ -90,6 +97,9 @@ def _period(regions: Sequence[str], points: Sequence[OperatingPoint], references
     lists["buses"] = _turned(_with_far_prices(lists["buses"], points), lists["branches"], references)
     lists["outages"] = [joined(own, _after(own)) for own in by_outage(point.outages for point in points)]
     lists["worst_loadings"] = highest(point.worst_loadings for point in points)
+    if any(point.shed is not None for point in points):
+        shed, spilled = ([row for p in points for row in getattr(p, key) or ()] for key in (SHED, SPILLED))
+        lists |= curtailment(shed, spilled)
     # A region that never solved has no label.
     first = max(points, key=lambda point: (point.label, len(point.buses)))
     lists["regions"] = [RegionCost(region=name, cost=p.cost) for name, p in zip(regions, points, strict=True)]

@@ -14,12 +14,13 @@ from tieline._network.equipment.generator import GeneratorResult
 from tieline._network.equipment.registry import KINDS, with_every_kind
 from tieline._network.equipment.storage import StoreResult
 from tieline._network.security import OutageResult, WorstLoading
+from tieline._network.shedding import CURTAILMENT, Shed, Spilled
 from tieline._protocol.wire.progress import Status, Traffic
 from tieline._results.outages import gravest, highest
 
 _OUTAGES = "outages", "worst_loadings"
 # What a period has of its own, and the top level has of the first period.
-_TABLES = ("ties", *(kind.key for kind in KINDS))
+_TABLES = ("ties", *CURTAILMENT, *(kind.key for kind in KINDS))
 
 
 class Seconds(Row):
@@ -50,6 +51,10 @@ class Period(Row):
     buses: list[BusResult] = Field([], repr=False)
     generators: list[GeneratorResult] = Field([], repr=False)
     storage: list[StoreResult] = Field([], repr=False)
+    shed_mw: float | None = if_given("With a price for shedding")
+    spilled_mw: float | None = if_given("With a price for shedding")
+    shed: list[Shed] | None = if_given("The buses that shed load")
+    spilled: list[Spilled] | None = if_given("The buses that spill output")
     outages: list[OutageResult] = if_used([], "If they were assessed")
     worst_loadings: list[WorstLoading] = if_used([], "After any outage")
 
@@ -87,6 +92,12 @@ class ResultFile(Row):
     final_energy: Literal["initial", "free"] | None = if_used(None, "The rule for the stores' last energy")
     ramp_from_case: bool = if_used(False, "Whether the first period ramps from the case's Pg")
     options: dict[str, Any] = if_used({}, "The study options that are no files, and that all regions share")
+    shed_mwh: float | None = if_given("Over all periods")
+    spilled_mwh: float | None = if_given("Over all periods")
+    shed_mw: float | None = if_given("With a price for shedding")
+    spilled_mw: float | None = if_given("With a price for shedding")
+    shed: list[Shed] | None = if_given("The buses that shed load")
+    spilled: list[Spilled] | None = if_given("The buses that spill output")
     secure: bool | None = if_given("Whether every outage is survived, if they were assessed")
     security_cost: float | None = if_given("The objective, less what it would be with no outages")
     outages: list[OutageResult] = if_used([], "Of several periods, each as it is in its worst")
@@ -108,7 +119,7 @@ class ResultFile(Row):
         if not self.periods:
             return self
         own = {name: getattr(self.periods[k], name) for name in ("objective", "regions", *_TABLES, *_OUTAGES)}
-        return self.model_copy(update=own | {"periods": []})
+        return self.model_copy(update=own | {"periods": [], "shed_mwh": None, "spilled_mwh": None})
 
 
 def in_all_periods(result: ResultFile, changes: Callable[[int, ResultFile], dict[str, Any]]) -> ResultFile:

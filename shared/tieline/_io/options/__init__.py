@@ -16,7 +16,9 @@ class Flag(NamedTuple):
 
 
 # They are applied in this order. The commands read this at every start, so this file imports little.
-FLAGS: dict[str, Flag] = {}
+FLAGS: dict[str, Flag] = {
+    "shed_price": Flag("P", "Load may be shed, and must-run output spilled, for this much per MWh."),
+}
 
 
 def flag_of(name: str) -> str:

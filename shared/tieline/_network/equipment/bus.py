@@ -13,6 +13,8 @@ from tieline._model.grid import GridModel, Solution
 from tieline._model.keys import ACTIVE, REACTIVE
 from tieline._network.equipment.kind import PRICE, Column, Columns, Equipment, Range, prices_of, sides
 
+LOAD_VOLTAGE = "load voltage"
+
 
 class Bus(Record):
     bus: int
@@ -25,6 +27,8 @@ class Bus(Record):
     reference_degree: float | None = Field(None, description="Set on one bus of each AC island")
     pd_current_mw: float = if_used(0.0, "The part of pd_mw that is proportional to the voltage")
     qd_current_mvar: float = if_used(0.0, "The part of qd_mvar that is proportional to the voltage")
+    exchange_mw: float = if_used(0.0, "The part of pd_mw that is a held tie or a schedule, and is never shed")
+    exchange_mvar: float = if_used(0.0, "That part of qd_mvar")
 
     @property
     def least_load_mw(self) -> float:
@@ -124,8 +128,8 @@ def voltage_limits(model: GridModel, buses: Table[Bus] | Table[FarBus]) -> None:
 def current_loads(model: GridModel, buses: Table[Bus]) -> None:
     """What a constant current draws beyond its power at 1 p.u. A variable for |V| keeps that quadratic."""
     at = buses.at()
-    magnitude = model.variables("load voltage", at, 0.0, start=np.fmin(buses.vm_min.clip(1.0), buses.vm_max))
-    model.equate("load voltage", at, magnitude * magnitude - model.voltage_squared(at))
+    magnitude = model.variables(LOAD_VOLTAGE, at, 0.0, start=np.fmin(buses.vm_min.clip(1.0), buses.vm_max))
+    model.equate(LOAD_VOLTAGE, at, magnitude * magnitude - model.voltage_squared(at))
     rise = (magnitude - 1.0) / model.base
     model.draw(at, rise * buses.pd_current_mw, rise * buses.qd_current_mvar)
 

@@ -8,6 +8,7 @@ import numpy as np
 from tieline._model.additions import Additions
 from tieline._network.equipment.cost import costs_at
 from tieline._network.region import Region
+from tieline._network.shedding import shed_price
 
 _BLOCKS, _FAR = 8, 100
 # An ADMM takes a price of 10,000 times the dearest offer for proof that the grid has no operating point.
@@ -36,7 +37,10 @@ def price_level(region: Region, additions: Iterable[Additions | None], *, admm: 
     """The merit order's price, or else an extension's. For an ADMM, a steep penalty must be within reach."""
     steepest = max((own.steepest_cost for own in additions if own), default=0.0)
     added, price = steepest / region.base_mva / max(region.hours), merit_order_price(region)
-    return max(price, admm * added / _PENALTY_SPAN) if price else added or price
+    level = max(price, admm * added / _PENALTY_SPAN) if price else added or price
+    # A price for shedding seldom sets the level, and stays at home unless it would be out of reach.
+    reach = admm * (shed_price(region) or 0.0) / _PENALTY_SPAN
+    return reach if reach > (level or 1.0) else level
 
 
 def rounded(value: float) -> float:

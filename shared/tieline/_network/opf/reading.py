@@ -18,6 +18,7 @@ from tieline._network.equipment.bus import FarBusResult, voltage_prices
 from tieline._network.equipment.kind import Columns
 from tieline._network.equipment.registry import KINDS
 from tieline._network.region import Region
+from tieline._network.shedding import read_shedding, shed_price
 
 
 def read_dispatch(region: Region, program: Program, x: Floats, multipliers: Floats, scale: float) -> Dispatch:
@@ -36,6 +37,9 @@ def read_dispatch(region: Region, program: Program, x: Floats, multipliers: Floa
     for kind in KINDS:
         if len(rows := region.stacked(kind.key)):
             keep(kind.key, kind.out, rows, kind.read(solution, rows))
+    if price := shed_price(region):
+        for own, found in zip(lists, read_shedding(solution, region, price), strict=True):
+            own |= found
     far = region.stacked("far_buses")
     far = far[(program.formulation.voltage_columns(program.variables, far.at()) != ABSENT).all(axis=1)]
     keep("far_buses", FarBusResult, far, voltage_prices(solution, far.at()))

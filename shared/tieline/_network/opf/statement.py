@@ -17,6 +17,7 @@ from tieline._network.equipment.registry import KINDS, LINES
 from tieline._network.opf.quantities import state_optional
 from tieline._network.opf.start import start_voltages
 from tieline._network.region import Region
+from tieline._network.shedding import shed_price, state_shedding
 
 
 def compile_region(
@@ -43,6 +44,8 @@ def compile_region(
     for kind in KINDS:
         if len(tables[kind.key]):
             kind.build(model, tables[kind.key])
+    if price := shed_price(region):
+        state_shedding(model, region, price)
     if tie_coordinates:
         formulation.build_coordinates(model, shared)
         for line in LINES:
@@ -71,7 +74,9 @@ class Compiler:
     def compile(
         self, region: Region, additions: Additions | None = None, *, tie_coordinates: bool
     ) -> Program:
-        unloaded = region.buses.replace(pd_mw=0.0, qd_mvar=0.0)
+        loads = dict.fromkeys(("pd_mw", "qd_mvar", "exchange_mw", "exchange_mvar"), 0.0)
+        # What may be shed, and its power factor, follow from the loads.
+        unloaded = region.buses if shed_price(region) else region.buses.replace(**loads)
         added, digest = ([additions], additions.digest) if additions else ([], None)
         key = region.model_copy(update={"buses": unloaded, "updated": None}), tie_coordinates, digest
         kept = self._kept.pop(key, None) or compile_region(region, added, tie_coordinates=tie_coordinates)
