@@ -50,7 +50,8 @@ class TieResult(Row):
     lam_p: float
     loading_percent: float | None = None
     cost: float = Field(0.0, description="What this centre pays for the tie's use, per hour")
-    held: bool = Field(False, description="The neighbour was absent, so this is the last agreed flow")
+    held: bool = Field(False, description="The neighbour was absent, so this is an earlier run's flow")
+    held_from: int | None = if_used(None, "That run: the horizon that planned it, or else the last real one")
     settings: dict[str, float] = Field({}, description="Of the centre's own converter")
     shadow_prices: dict[str, float] = Field({}, description="Whole, unless the result's notes say otherwise")
     ranges: list[TieRange] = Field([], description="Its limits other than a rating")

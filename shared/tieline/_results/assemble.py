@@ -70,6 +70,8 @@ def assemble(parts: Sequence[RegionResult], wall_seconds: float | None = None) -
         history=history,
         started_at=min(filter(None, (part.started_at for part in parts)), default=None),
         interval=gravest.interval,
+        what_if=gravest.what_if,
+        stale=sorted({name for part in parts for name in part.stale}),
         starts_from=max(part.starts_from or 0 for part in parts) or None,
         options={
             name: value
@@ -144,7 +146,9 @@ def centre_result(part: RegionResult, indices: Mapping[str, Sequence[int]]) -> R
         ]
         return lists
 
-    facts = {name: getattr(part, name) for name in ("region", "run", "without", "notes")}
+    facts = {
+        name: getattr(part, name) for name in ("region", "run", "without", "notes", "data", "set_points")
+    }
     return in_all_periods(assemble([part]), own_rows).model_copy(update=facts)
 
 

@@ -7,6 +7,8 @@ from pydantic import Field
 from tieline._core.records import Row, if_used
 from tieline._network.dispatch import Dispatch, TieResult
 from tieline._protocol.wire.progress import Iteration, Status, Traffic
+from tieline._results.data_used import DataUsed
+from tieline._results.set_points import SetPoints
 
 
 class RegionResult(Row):
@@ -28,6 +30,10 @@ class RegionResult(Row):
     next_run: int | None = Field(
         None, description="It was begun again as that run: a neighbour was past it, or was upgraded"
     )
+    what_if: bool = if_used(False, "It is a study, which gives no set-points")
+    stale: list[str] = if_used([], "The centres that had no data for its interval")
+    data: DataUsed | None = if_used(None, "Which of the centre's data it took")
+    set_points: SetPoints | None = if_used(None, "A centre's, with the previous ones")
     starts_from: int | None = if_used(None, "The run whose stores and units this horizon took over")
     dispatch: Dispatch = Dispatch()
     ties: list[TieResult] = []

@@ -16,7 +16,9 @@ from tieline._network.equipment.storage import StoreResult
 from tieline._network.security import OutageResult, WorstLoading
 from tieline._network.shedding import CURTAILMENT, Shed, Spilled
 from tieline._protocol.wire.progress import Status, Traffic
+from tieline._results.data_used import DataUsed
 from tieline._results.outages import gravest, highest
+from tieline._results.set_points import SetPoints
 
 _OUTAGES = "outages", "worst_loadings"
 # What a period has of its own, and the top level has of the first period.
@@ -87,6 +89,10 @@ class ResultFile(Row):
     periods: list[Period] = Field(
         [], repr=False, description="If there are several; the tables are the first's"
     )
+    what_if: bool = if_used(False, "It is a study, which gives no set-points")
+    stale: list[str] = if_used([], "The centres that had no data for its interval")
+    data: DataUsed | None = if_used(None, "Which of the centre's data it took")
+    set_points: SetPoints | None = if_used(None, "A centre's, with the previous ones")
     starts_from: int | None = if_used(None, "The run whose stores and units this horizon took over")
     profile_digest: str | None = if_used(None, "Of the periods that were solved")
     final_energy: Literal["initial", "free"] | None = if_used(None, "The rule for the stores' last energy")

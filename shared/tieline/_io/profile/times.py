@@ -43,7 +43,7 @@ def periods_from(
             raise refusal(k, f"must be plain text of at most {MAX_NAME} characters")
     try:
         times = _times(labels, refusal, even=hours is None)
-        labels = list(map(_label, times))
+        labels = list(map(time_label, times))
     except InputError:
         if hours is None:
             raise
@@ -71,14 +71,14 @@ def _steps(times: Sequence[datetime]) -> list[float]:
     return [(later - time) / timedelta(hours=1) for time, later in pairwise(times)]
 
 
-def _label(time: datetime) -> str:
+def time_label(time: datetime) -> str:
     text = time.replace(tzinfo=None).isoformat(timespec="seconds" if time.second else "minutes")
     return (text.partition("T")[2] if time.year == 1 else text) + "Z" * bool(time.tzinfo)
 
 
 def _times(cells: Sequence[str], refusal: Callable[[int, str], InputError], *, even: bool) -> list[datetime]:
     """All rows are read day first, or all month first."""
-    both = [[_time(cell, day_first=day_first) for cell in cells] for day_first in (True, False)]
+    both = [[read_time(cell, day_first=day_first) for cell in cells] for day_first in (True, False)]
     readings = [[time for time in times if time] for times in both if all(times)]
     if not readings:
         raise refusal(
@@ -104,7 +104,7 @@ def _times(cells: Sequence[str], refusal: Callable[[int, str], InputError], *, e
     return times
 
 
-def _time(cell: str, *, day_first: bool) -> datetime | None:
+def read_time(cell: str, *, day_first: bool) -> datetime | None:
     text = unicodedata.normalize("NFKC", cell).casefold().replace("−", "-").removeprefix("'")
     text = re.sub(
         r"(:\d\d(?: ?[ap]m)?) (?:-|–|to) [^()]*:\d\d(?: ?[ap]m)?", r"\1", text

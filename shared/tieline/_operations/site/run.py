@@ -11,6 +11,7 @@ from tieline._operations.status.agent import RunSummary
 from tieline._operations.status.flows import PublishedTie
 from tieline._protocol.rounds.step import Verdict
 from tieline._protocol.wire.payload import Terms
+from tieline._results.data_used import DataUsed
 
 
 class Phase(StrEnum):
@@ -47,6 +48,9 @@ class Run(Row):
     data: str = ""  # when that file's loads were given
     held: list[TieResult] = []
     notes: list[str] = []
+    used: DataUsed | None = None  # in a run of an interval
+    stale: list[str] = []  # its own centre from the start, and the others once the run has opened
+    shed_mw: float | None = None  # in the period of its set-points
     publishing: list[str] = []  # the neighbours that let the flows of their ties be shown
     flows: dict[str, float] = {}  # of those ties; over a horizon, their means
     published: list[PublishedTie] = []  # all that a viewer may see of its ties
@@ -94,6 +98,9 @@ class Run(Row):
             wall_seconds=self.wall_seconds,
             cost=self.cost if verdict and verdict.status == "converged" else None,
             notes=self.notes,
+            what_if=self.terms.what_if,
+            stale=self.stale,
+            shed_mw=self.shed_mw,
             ties=self.published,
             periods=self.periods,
         )

@@ -54,6 +54,13 @@ class AgentStatus(Row):
     started_at: str | None = Field(None, description="In UTC")
     scheduled: bool = if_used(False, "The schedule began it, so those in `without` were silent at the gate")
     late: bool = if_used(False, "It was ended at its deadline, and the last plan stands")
+    what_if: bool = if_used(False, "It is a study, which gives no set-points")
+    stale: list[str] = if_used([], "The centres in it that had no data for its interval")
+    shed_mw: float | None = Field(None, description="Of the last good run; only with `publish_shed`")
+    data_given_at: str | None = if_used(None, "When the centre last gave a case or a profile, in UTC")
+    last_good_run: int | None = if_used(None, "The last that converged and was no study")
+    last_good_at: str | None = if_used(None, "When that ended, in UTC")
+    refused_files: int = if_used(0, "How many files in its watched folder it cannot use")
     next: NextRun | None = if_used(None, "Only with a schedule")
     state: State
     message: str = Field("", description="Why the run did not converge, or what holds the agent up")
@@ -92,6 +99,9 @@ class RunSummary(Row):
     started_at: str | None = None
     scheduled: bool = if_used(False, "The schedule began it")
     late: bool = if_used(False, "It was ended at its deadline")
+    what_if: bool = if_used(False, "It was a study")
+    stale: list[str] = if_used([], "The centres in it that had no data for its interval")
+    shed_mw: float | None = Field(None, description="Once converged; for viewers, only with `publish_shed`")
     state: State
     message: str = ""
     iterations: int = 0

@@ -69,6 +69,8 @@ class Terms(Record):
     without: tuple[Label, ...] = Field((), max_length=100, description="Absent centres, whose ties are held")
     horizon: bool = if_used(False, "Solve all periods of every centre's profile together")
     periods: int = if_used(0, "Of the horizon, only this many periods, from the time that `interval` gives")
+    hours: float = if_used(0.0, "The length of each of those periods; an hour if it is not given")
+    what_if: bool = if_used(False, "A study: it gives no set-points, and no later run builds on it")
     scheduled: bool = if_used(False, "The agents' schedule began the run, which ends at its deadline")
 
 
