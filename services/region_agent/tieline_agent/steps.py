@@ -27,13 +27,8 @@ class Steps:
             warm_run = store.get(f"{key}_run") if run.warm else None
             warm = WarmStart(warm_run, store.get(f"{key}_state")) if warm_run else None
             contacts = (*state.contacts, *(name for name in state.ledger.grid.contacts if name in without))
-            brief = Brief(
-                run.terms.interval,
-                without,
-                contacts,
-                state.config.publish_flows,
-                run.attempt > 0,
-                run.terms.horizon,
+            brief = Brief.of(
+                run.terms, contacts, publish_flows=state.config.publish_flows, asked=run.attempt > 0
             )
             new = Setup(state.grid, run.settings, warm, brief=brief, choices=choices.kept(state))
             return Job("start", run.number, state.name, new, save=store.durable)

@@ -70,15 +70,19 @@ def operator_routes(agent: Agent) -> APIRouter:
             raise Refused(422, "; ".join(problems_of(error))) from None
         except ValueError as error:
             raise Refused(422, f"the body: {error}") from None
+        if wanted.scheduled:
+            raise Refused(422, "scheduled: only the [schedule] of agent.toml begins such a run")
+        if wanted.periods and not (wanted.horizon and wanted.interval):
+            raise Refused(422, "periods: needs horizon, and an interval to count from")
         await agent.closed()
-        terms = Terms(
-            interval=wanted.interval, without=tuple(sorted(set(wanted.without))), horizon=wanted.horizon
-        )
+        terms = Terms(**wanted.model_dump(exclude={"warm"}) | {"without": sorted(set(wanted.without))})
         started = node.start(warm=wanted.warm, terms=terms)
         agent.changed()
         run = node.run
         if not started and not node.run.active:
             raise Refused(409, f"run {run.number} is still ending")
+        if not started and run.terms.scheduled:
+            raise Refused(409, f"run {run.number} is the schedule's; wait for it")
         if not started and (run.grid or node.state.grid.digest) != node.state.ledger.grid.digest:
             raise Refused(409, f"run {run.number} began before the grid was changed; cancel it or wait")
         if not started and (terms not in (Terms(), run.terms) or terms.horizon != run.terms.horizon):

@@ -84,6 +84,8 @@ def start_run(centre: Centre, request: RunRequest, tell: Tell) -> int:
             tell(f"run {status.run} waits for region {listed(status.waiting_for)}, and {fate}")
         elif not status.ended:
             tell(f"waiting for run {status.run} to end")
+        elif status.next:
+            tell(f"waiting: {detail}")
         time.sleep(5 * _POLL_SECONDS)
 
 

@@ -4,9 +4,11 @@ import math
 import re
 from typing import Annotated, Any, Self
 
-from pydantic import AwareDatetime, BeforeValidator, Field, PlainSerializer, model_validator
+from pydantic import AwareDatetime, BeforeValidator, Field, PlainSerializer, ValidationError, model_validator
 
+from tieline._core.errors import InputError
 from tieline._core.limits import MAX_PERIODS
+from tieline._core.wording import problems_of
 from tieline._operations.transport.config import Section
 from tieline._protocol.wire.payload import Scalar
 
@@ -96,3 +98,15 @@ class Schedule(Section):
         """What neighbours must have alike."""
         speed = {"rehearsal.speed": self.speed} if self.rehearsal else {}
         return self.model_dump(exclude={"rehearsal"}) | speed
+
+
+def schedule_table(**flags: object) -> dict[str, Any]:
+    """Gives what the flags of `site init` add to agent.toml. The defaults are written out, to be seen."""
+    if not (given := {name: value for name, value in flags.items() if value is not None}):
+        return {}
+    if "every" not in given:
+        raise InputError(f"--{next(iter(given))}: is part of a schedule, so it needs --every TIME")
+    try:
+        return {"schedule": Schedule.model_validate(given).model_dump(exclude_none=True)}
+    except ValidationError as error:
+        raise InputError(*(f"--{text.removeprefix('the whole: ')}" for text in problems_of(error))) from None

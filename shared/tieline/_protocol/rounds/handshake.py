@@ -14,7 +14,7 @@ from tieline._protocol.wire.payload import PROTOCOL_VERSION, Hello, Introduction
 
 def greet(region: Region, settings: dict[str, Scalar], brief: Brief) -> Coroutine[dict[str, Hello]]:
     """Returns the neighbours' hellos. One to which no tie is in service is greeted, but need not answer."""
-    terms = Terms(interval=brief.interval, without=tuple(brief.without), horizon=brief.horizon)
+    terms = brief.terms
     own = Introduction(terms=terms, buses={}, publish_flows=brief.publish_flows) if region.named else None
     links = links_of(region)
     ours = {
@@ -93,6 +93,9 @@ def _differences(a: Hello, b: Hello) -> Iterator[Difference]:
 
 
 def _asked(terms: Terms) -> dict[str, Scalar]:
-    asked = {"--interval": terms.interval, "--without": ", ".join(sorted(terms.without))}
-    asked["--horizon"] = "given" * terms.horizon
-    return {option: value for option, value in asked.items() if value}
+    asked = terms.model_dump() | {"without": ", ".join(sorted(terms.without))}
+    return {
+        f"--{term.replace('_', '-')}": "given" if value is True else value
+        for term, value in asked.items()
+        if value
+    }

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from tieline._protocol.wire.payload import Payload
+from tieline._protocol.wire.payload import Payload, Terms
 from tieline._protocol.wire.progress import Iteration, Status
 
 
@@ -36,6 +36,18 @@ class Brief(NamedTuple):
     publish_flows: bool = False
     asked: bool = False  # its own operator started the run
     horizon: bool = False
+    further: Mapping[str, Any] = {}  # its other terms, where they are given
+
+    @classmethod
+    def of(cls, terms: Terms, contacts: Sequence[str], *, publish_flows: bool, asked: bool) -> "Brief":
+        further = terms.model_dump(mode="json", exclude=set(cls._fields), exclude_defaults=True)
+        return cls(terms.interval, terms.without, contacts, publish_flows, asked, terms.horizon, further)
+
+    @property
+    def terms(self) -> Terms:
+        return Terms(
+            interval=self.interval, without=tuple(self.without), horizon=self.horizon, **self.further
+        )
 
 
 class WarmStart(NamedTuple):

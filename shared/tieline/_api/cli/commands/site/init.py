@@ -65,6 +65,22 @@ def init(
     publish_flows: Annotated[
         bool, typer.Option("--publish-flows", help="Let viewers see the flows to neighbours that do so too.")
     ] = False,
+    every: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Run by the clock, an interval every TIME, as 15min.")
+    ] = None,
+    gate: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Start each run so long before its interval; by default 5min."),
+    ] = None,
+    deadline: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME", help="End it so long after the gate; by default as the interval begins."
+        ),
+    ] = None,
+    periods: Annotated[
+        int | None, typer.Option(metavar="N", help="Plan N periods of the profile in each run; by default 1.")
+    ] = None,
     costs: CostsOption = None,
     extend: ExtendOption = None,
     solver: SolverOption = None,
@@ -86,6 +102,7 @@ def init(
     from tieline._operations.site.config import CONFIG_FILE, read_config
     from tieline._operations.site.costs import with_given
     from tieline._operations.site.data import SiteData
+    from tieline._operations.site.schedule import schedule_table
 
     if bool(address) == local or (local and not port):
         raise InputError("give either --address HOST[:PORT], or --local with --port P")
@@ -93,6 +110,9 @@ def init(
         raise InputError(f"--name: {problem}")
     check_image(image, local)
     settings = agent_settings(method, tol, max_iterations, time_limit, options)
+    schedule = schedule_table(every=every, gate=gate, deadline=deadline, periods=periods)
+    if (periods or 1) > 1 and not profile:
+        raise InputError("--periods: needs --profile FILE, whose periods it plans")
     study = StudyOptions(extend, solver, profile=profile, ramp_from_case=ramp_from_case, given=given)
     study.check(settings, here=not image)
     grid, prices = with_given(load_part(case), {}, costs, name)
@@ -127,7 +147,7 @@ def init(
         port,
         bind,
         image,
-        {"publish_cost": publish_cost, "publish_flows": publish_flows, **keys},
+        {"publish_cost": publish_cost, "publish_flows": publish_flows, **schedule, **keys},
         files,
     )
     print_notes(
