@@ -25,6 +25,7 @@ class GridModel(Builder):
     def __init__(self, hours: Floats, base_mva: float, formulation: Formulation) -> None:
         super().__init__(hours / hours.max(), base_mva)
         self.hours, self.formulation = hours, formulation
+        self.periods = int(np.count_nonzero(hours))  # The snapshots after outages follow these.
         none = At(*np.zeros((2, 0), np.intp))
         self.couplers = Couplers((none, none), np.zeros(0, complex), np.zeros(0), np.zeros((2, 0), np.intp))
 

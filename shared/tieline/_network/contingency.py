@@ -1,11 +1,14 @@
 """A region as it is after an outage."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from tieline._network.outages import OUTSIDE, Emergency, Outage
+from tieline._network.equipment.ramp import RAMP
+from tieline._network.outages import OUTSIDE, Emergency, Outage, Pricing
 from tieline._network.region import Region
+from tieline._network.snapshots import Change, Snapshot
 
 _WIDENED = ("branches", "buses", "far_buses", "dc_buses")
 
@@ -17,6 +20,24 @@ def after_outage(region: Region, outage: Outage | None = None) -> Region:
         rows = tables.get(key, getattr(region, key))
         tables[key] = rows[~np.isin(rows.numbers, gone)]
     return region.model_copy(update=tables)
+
+
+def with_outages(region: Region, chosen: Sequence[tuple[int, Outage]], pricing: Pricing) -> Region:
+    """Adds a snapshot for each of these outages, each in one period, from 0."""
+    periods, added = region.snapshots or (Snapshot(),), []
+    widened: dict[int, tuple[Change, ...]] = {}
+    for k, outage in chosen:
+        if k not in widened:
+            usual = region.in_snapshot(k)
+            wide = after_outage(usual)
+            tables = {key: (getattr(usual, key), getattr(wide, key)) for key in _WIDENED}
+            widened[k] = (*periods[k].changes, *Snapshot.between("", 0.0, tables).changes)
+        out = {RAMP.key: tuple(region.ramps.numbers.tolist())} if len(region.ramps) else {}
+        for key, gone in (*periods[k].out.items(), *outage.out.items()):
+            out[key] = tuple(sorted({*out.get(key, ()), *gone}))
+        label = f"outage {outage.number} of {outage.owner} in period {k + 1}"
+        added.append(Snapshot(label=label, hours=0.0, changes=widened[k], out=out, follows=k + 1))
+    return region.model_copy(update={"snapshots": (*periods, *added), "pricing": pricing})
 
 
 def own_outages(grid: Region, region: Region) -> dict[str, Any]:

@@ -73,5 +73,14 @@ class Emergency(Record):
         return found
 
 
+class Pricing(Record):
+    """How a solve weighs its snapshots after outages. A run sets it, and no file has it."""
+
+    scale: float = Field(description="What the cost is divided by")
+    price: float = Field(description="Of an overload, against the scale")
+    trial: bool = Field(False, description="The cost hardly counts, so it finds the least violations")
+    free: bool = Field(False, description="Units may move as far as their limits")
+
+
 def _of(values: Mapping[int, float], rows: Table[Any]) -> Floats:
     return np.array([values.get(number, np.nan) for number in rows.numbers.tolist()], float)

@@ -24,7 +24,7 @@ from tieline._network.equipment.dc_bus import DC_BUS, DcBus
 from tieline._network.equipment.generator import Generator
 from tieline._network.equipment.line import Line
 from tieline._network.equipment.registry import KINDS, with_every_kind
-from tieline._network.outages import Emergency, Outage
+from tieline._network.outages import Emergency, Outage, Pricing
 from tieline._network.snapshots import Snapshot
 
 _LATER_FIELDS = ("far_dc_buses", "snapshots", *(kind.key for kind in KINDS if kind.rank >= DC_BUS.rank))
@@ -60,6 +60,7 @@ class Region(Record):
     outages: tuple[Outage, ...] = if_used((), "Its own, and others' that take out some of its rows")
     secure: bool = if_used(False, "Whether every run is secured against the regions' outages")
     emergency: Emergency | None = if_used(None, "Its limits after an outage")
+    pricing: Pricing | None = if_used(None, "Only within a run, while it has snapshots after outages")
 
     if TYPE_CHECKING:
         storage: Table[Any] = empty_by_default(Record)

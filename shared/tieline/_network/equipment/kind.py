@@ -82,6 +82,7 @@ class Equipment(ABC, Generic[R, Out]):
     public: ClassVar[frozenset[str]] = frozenset()  # all that a neighbour sees of one at the boundary
     # Each variable's name in Pyomo, if not its own, and the field of the result that has its value, if any.
     variables: ClassVar[Mapping[str, tuple[str, str]]] = {}
+    held: ClassVar[tuple[str, ...]] = ()  # the variables that keep their values after an outage
     columns: ClassVar[tuple[Column, ...]]  # "name" comes from the case, and "region" from "bus"
     legend: ClassVar[str] = ""  # above its table in the report
 

@@ -11,6 +11,7 @@ from tieline._core.records import Record, Row
 from tieline._core.rules import Rules
 from tieline._core.table import Table
 from tieline._model.grid import GridModel, Solution
+from tieline._model.terms import Terms
 from tieline._network.equipment.kind import POWER, PRICE, Column, Columns, Equipment, Range, prices_of, sides
 
 
@@ -56,7 +57,7 @@ class StoreResult(Row):
 
 class Stores(Equipment[Store, StoreResult]):
     name, key, label, title, rank = "storage", "storage", "store", "Store", 9
-    row, out = Store, StoreResult
+    row, out, held = Store, StoreResult, ("p_store",)
     legend = "Powers are injected into the bus. The energy is that at the end of the period."
     variables = {
         "charge": ("charge_mw", "charge_mw"),
@@ -91,10 +92,15 @@ class Stores(Equipment[Store, StoreResult]):
 
     def build(self, model: GridModel, rows: Table[Store]) -> None:
         """The energy carried from period to period, and the converter with its losses."""
+        timed = rows.snapshot < model.periods
+        self._converter(model, rows, timed, self._energy(model, rows[timed]))
+
+    def _energy(self, model: GridModel, rows: Table[Store]) -> Terms:
+        """Returns the net charge."""
         at, base, hours = rows.at(), model.base, model.hours[rows.snapshot]
         charge = model.variables("charge", at, 0.0, rows.charge_max, unit=base, start=0.0)
         discharge = model.variables("discharge", at, 0.0, rows.discharge_max, unit=base, start=0.0)
-        least = np.where(rows.snapshot == len(model.hours) - 1, rows.final_mwh, 0.0)
+        least = np.where(rows.snapshot == model.periods - 1, rows.final_mwh, 0.0)
         energy = model.variables(
             "energy", at, least, rows.energy_max, unit=base, start=rows.energy_mwh / base
         )
@@ -104,12 +110,15 @@ class Stores(Equipment[Store, StoreResult]):
         model.add_to("stored energy", at.only(later), -model.stated("energy", at.only(later).before()))
         wasteful = ~_lossless(rows)
         model.exclude(charge[wasteful], discharge[wasteful])
+        return charge - discharge
 
+    def _converter(self, model: GridModel, rows: Table[Store], timed: Mask, charge: Terms) -> None:
+        at, base = rows.at(), model.base
         p = model.variables("p_store", at, unit=base, start=0.0)
         q = model.variables("q_store", at, -rows.q_max, -rows.q_min, unit=base, start=0.0)
         rating = rows.rate_mva / base
         model.require("store rating", at, None, (p * p + q * q) / (2 * rating), rating / 2)
-        model.equate("store power", at, p + charge - discharge, -rows.p_loss_mw / base)
+        model.equate("store power", at.only(timed), p[timed] + charge, -rows.p_loss_mw[timed] / base)
         model.draw(rows.at("bus"), -p, -q)
         # The converter's own Q is Q + q_loss + x·I², and has the same limits.
         lossy, own = (rows.r != 0) | (rows.x != 0), (rows.x != 0) | (rows.q_loss_mvar != 0)
@@ -136,7 +145,9 @@ class Stores(Equipment[Store, StoreResult]):
             found[f"mu_{way}"] = solution.shadow(way, at).clip(0) / base
         before = solution.value("energy", at.before()) * base
         found["before_mwh"] = np.where(rows.snapshot, before, rows.energy_mwh)
-        found["least_mwh"] = np.where(rows.snapshot == len(solution.hours) - 1, rows.final_mwh, 0.0)
+        found["least_mwh"] = np.where(
+            rows.snapshot == np.count_nonzero(solution.hours) - 1, rows.final_mwh, 0.0
+        )
         per_mwh = solution.hours[rows.snapshot] / base
         found["lam_energy"] = solution.shadow("stored energy", at) * per_mwh
         return found | sides("energy", solution.shadow("energy", at) * per_mwh)

@@ -14,6 +14,7 @@ from tieline._model.program import Program
 from tieline._network.equipment.branch import BRANCH
 from tieline._network.equipment.bus import voltage_limits
 from tieline._network.equipment.registry import KINDS, LINES
+from tieline._network.opf.outages import state_outages
 from tieline._network.opf.quantities import state_optional
 from tieline._network.opf.start import start_voltages
 from tieline._network.region import Region
@@ -46,6 +47,8 @@ def compile_region(
             kind.build(model, tables[kind.key])
     if price := shed_price(region):
         state_shedding(model, region, price)
+    if region.pricing:
+        state_outages(model, region)
     if tie_coordinates:
         formulation.build_coordinates(model, shared)
         for line in LINES:
