@@ -17,7 +17,7 @@ from tieline._io.matpower.dc_grid import in_standard_order, respelt, with_spare_
 TABLES = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 17, "dclinecost": 4, "lcc": 18}
 TABLES |= {table: len(COLUMNS[table]) for table in (*c.DC_GRID, "storage")}
 NAMES = {f"{table}_name": table for table in COLUMNS} | {"gentype": "gen", "genfuel": "gen"}
-NAMES |= {"gen_id": "gen", "bus_boundary": "bus"}
+NAMES |= {"gen_id": "gen", "branch_id": "branch", "bus_boundary": "bus"}
 EXTRAS = {f"tieline_{table}": table for table in c.EXTRA}
 _KNOWN = {"baseMVA", "version", "branch_g", "dcpol", "time_elapsed", "gendc", *TABLES, *NAMES, *EXTRAS}
 # Results, bookkeeping and the obsolete `areas` table: none of them changes the problem.

@@ -18,6 +18,12 @@ class Flag(NamedTuple):
 # They are applied in this order. The commands read this at every start, so this file imports little.
 FLAGS: dict[str, Flag] = {
     "shed_price": Flag("P", "Load may be shed, and must-run output spilled, for this much per MWh."),
+    "outages": Flag(
+        "FILE|all",
+        "Outages to survive: a CSV file of element,id, a .con file or a change table. all: each branch.",
+        is_file=True,
+    ),
+    "move_percent": Flag("P", "After an outage, a unit with no RAMP_10 may move by this % of Pmax (2)."),
 }
 
 

@@ -21,12 +21,12 @@ _NAMES = (
     "LOAD_ALL_PQ LOAD_FIX_PQ LOAD_DIS_PQ LOAD_ALL_P LOAD_FIX_P LOAD_DIS_P",
     "LABEL PROB TABLE ROW COL CHGTYPE NEWVAL",
 )
-_CT = {name: k for names in _NAMES for k, name in enumerate(names.split(), 1)}
-_CT |= {"MODCOST_F": -1, "MODCOST_X": -2}
-_TABLES = {_CT["TBUS"]: "bus", _CT["TGEN"]: "gen", _CT["TBRCH"]: "branch"}
+CT = {name: k for names in _NAMES for k, name in enumerate(names.split(), 1)}
+CT |= {"MODCOST_F": -1, "MODCOST_X": -2}
+_TABLES = {CT["TBUS"]: "bus", CT["TGEN"]: "gen", CT["TBRCH"]: "branch"}
 # By column and type of change.
 _LOADS = {
-    (_CT[f"LOAD_{which}_{powers}"], _CT[change]): field
+    (CT[f"LOAD_{which}_{powers}"], CT[change]): field
     for which in ("ALL", "FIX")
     for powers, stem in (("PQ", "load"), ("P", "pd"))
     for change, field in (("REP", f"{stem}_mw"), ("REL", f"{stem}_scale"))
@@ -38,7 +38,7 @@ _READ = (
 
 
 def from_change_table(path: Path, data: bytes) -> Profile:
-    rows, lines = _table(path, data)
+    rows, lines = change_rows(path, data)
     labels = np.unique(rows[:, 0]).tolist()
     if len(labels) > MAX_PERIODS:
         raise InputError(f"{path}: has more than the limit of {MAX_PERIODS:,} periods")
@@ -72,13 +72,14 @@ def from_change_table(path: Path, data: bytes) -> Profile:
     )
 
 
-def _table(path: Path, data: bytes) -> tuple[np.ndarray, list[int]]:
-    """As plain numbers, a year's rows are read many times faster than by their constants' names."""
+def change_rows(path: Path, data: bytes) -> tuple[np.ndarray, list[int]]:
+    """Gives the table's rows, and their lines in the file."""
+    # As plain numbers, a year's rows are read many times faster than by their constants' names.
     text = re.sub(
         r"\[\s*CT_LABEL[^][]*\]\s*=\s*idx_ct\b;?", lambda m: "\n" * m[0].count("\n"), decode(data, path)[0]
     )
     try:
-        workspace = run(re.sub(r"\bCT_(\w+)", lambda name: str(_CT.get(name[1], name[0])), text))
+        workspace = run(re.sub(r"\bCT_(\w+)", lambda name: str(CT.get(name[1], name[0])), text))
     except Refusal as refusal:
         line = f":{refusal.line}" if refusal.line else ""
         raise InputError(f"{path}{line}: {printable(str(refusal), 300)}") from None
@@ -96,11 +97,11 @@ def _table(path: Path, data: bytes) -> tuple[np.ndarray, list[int]]:
 def _heading(table: float, row: float, column: float, change: float) -> Heading | None:
     if row < 0 or not all(number.is_integer() for number in (table, row, column, change)):
         return None
-    if table in (_CT["TLOAD"], _CT["TAREALOAD"]) and (field := _LOADS.get((abs(int(column)), int(change)))):
-        if table == _CT["TAREALOAD"]:
+    if table in (CT["TLOAD"], CT["TAREALOAD"]) and (field := _LOADS.get((abs(int(column)), int(change)))):
+        if table == CT["TAREALOAD"]:
             return Heading("area", f"{row:.0f}", field)
         return Heading("bus", f"#{row:.0f}", field) if row else Heading("", "", field)
-    if (name := _TABLES.get(int(table))) and row and change == _CT["REP"]:
+    if (name := _TABLES.get(int(table))) and row and change == CT["REP"]:
         fields = (field for field, k in SETTABLE[name].items() if k + 1 == column)
         return next((Heading(name, f"#{row:.0f}", field) for field in fields), None)
     return None

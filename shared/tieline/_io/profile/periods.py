@@ -1,6 +1,5 @@
 """Applies a profile to a case, and checks what it gives."""
 
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,13 +10,13 @@ import numpy as np
 
 from tieline._core.arrays import Floats, Mask
 from tieline._core.errors import InputError
-from tieline._core.names import folded
 from tieline._core.rules import Rules
 from tieline._core.wording import first_of, listed, printable
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import Case, in_service
 from tieline._io.matpower.checks import check_rows, column_of
 from tieline._io.matpower.islands import without_dead
+from tieline._io.matpower.lookup import Lookup
 from tieline._io.matpower.rows import FIELDS
 from tieline._io.profile.record import (
     COST_TERMS,
@@ -108,12 +107,7 @@ class _Finder:
 
     def __init__(self, case: Case, ties: Sequence[TieRow] | None, profile: Profile) -> None:
         self._case, self._ties, self._zones = case, ties, areas_are_zones(case, profile)
-        self._buses = {f"{number:.0f}": k for k, number in enumerate(case.bus[:, c.BUS_I].tolist())}
-        self._named: dict[tuple[str, str], list[int]] = defaultdict(list)
-        names = {table: case.names.get(f"{table}_name", ()) for table in SETTABLE}
-        for table, texts in (names | {"ties": tuple(tie.name for tie in ties or ())}).items():
-            for k, text in enumerate(texts):
-                self._named[table, folded(text)].append(k)
+        self._lookup = Lookup(case, [tie.name for tie in ties or ()])
 
     def target(self, heading: Heading) -> tuple[str, Any]:
         element, key, field = heading
@@ -121,7 +115,7 @@ class _Finder:
             return "loads", self._group("zone" if element == "area" and self._zones else element, key)
         if element == "tie":
             return self._tie(key, field)
-        row = self._row(element, key)
+        row = self._lookup.row(element, key)
         if element == "bus" and field not in SETTABLE["bus"]:
             return "loads", np.arange(len(self._case.bus)) == row
         if field in COST_TERMS and not (
@@ -146,7 +140,7 @@ class _Finder:
     def _tie(self, key: str, field: str) -> tuple[str, int]:
         """In a whole case, a tie is the line of that name."""
         tables = LINE_TABLES if self._ties is None else ("ties",)
-        found = [(table, row) for table in tables for row in self._named.get((table, folded(key)), ())]
+        found = [(table, row) for table in tables for row in self._lookup.named(table, key)]
         if len(found) != 1:
             own = f", only {printable(listed([tie.name for tie in self._ties]), 300)}" if self._ties else ""
             raise LookupError(f"{self._case.name} has {'several ties' if found else 'no tie'} so named{own}")
@@ -154,26 +148,6 @@ class _Finder:
         if field not in (fields := SETTABLE[self._ties[row].table if self._ties else table]):
             raise LookupError(f"a tie of its kind has only {', '.join(fields)}")
         return table, row
-
-    def _row(self, table: str, key: str) -> int:
-        """A bus's number comes before a name, and a name before a row's number. #N is always a row."""
-        case, named = self._case, self._named.get((table, folded(key)), [])
-        if re.fullmatch("#[0-9]{1,9}", key) and 1 <= int(key[1:]) <= len(getattr(case, table)):
-            return int(key[1:]) - 1
-        number = (key.lstrip("0") or "0") if key.isascii() and key.isdigit() and len(key) < 18 else None
-        if table == "bus" and number in self._buses:
-            return self._buses[number]
-        if len(named) == 1:
-            return named[0]
-        count = len(getattr(case, table))
-        if table != "bus" and number and 1 <= int(number) <= count:
-            return int(number) - 1
-        if named:
-            rows = listed([k + 1 for k in named])
-            raise LookupError(f"rows {rows} of {table} all have that name; give the number instead")
-        if table == "bus":
-            raise LookupError(f"{case.name} has no such bus")
-        raise LookupError(f"{case.name} has {count:,} rows of {table}, and none of that number or name")
 
 
 def applied(case: Case, profile: Profile, columns: Sequence[Bound]) -> list[Case]:
