@@ -5,11 +5,10 @@ not agree. The roll is in the store, so an agent that restarts keeps its word.
 """
 
 import logging
-from contextlib import suppress
-from datetime import UTC, datetime
 
 from tieline._core.clock import timestamp
 from tieline._core.wording import listed, printable
+from tieline._io.intervals import interval_label, interval_time
 from tieline._network.agreement import in_words, unlike
 from tieline._operations.site.schedule import Schedule
 from tieline._operations.status.agent import NextRun
@@ -24,10 +23,6 @@ from tieline_agent.state import State
 STANDS = "The last plan stands"
 _CALLS_PER_WAIT, _MOST_ABSENT = 10, 100
 log = logging.getLogger("tieline")
-
-
-def _label(start: float) -> str:
-    return timestamp(start, "seconds" if start % 60 else "minutes")
 
 
 class Timekeeper:
@@ -66,11 +61,10 @@ class Timekeeper:
         state, run = self._state, self._state.run
         if not (run.active and run.terms.scheduled):
             return
-        with suppress(ValueError):
-            start = datetime.fromisoformat(run.terms.interval or "").astimezone(UTC).timestamp()
-            # In its closing rounds others may have ended it already, so it gets time to end as they did.
-            if now < schedule.due(start) + schedule.wait * run.decided:
-                return
+        start = interval_time(run.terms.interval or "")
+        # In its closing rounds others may have ended it already, so it gets time to end as they did.
+        if start and now < schedule.due(start.timestamp()) + schedule.wait * run.decided:
+            return
         waiting = f", while region {state.name} waited for region {listed(state.missing)}" * any(
             state.missing
         )
@@ -87,7 +81,9 @@ class Timekeeper:
         if now >= schedule.due(start) and (not last or last.start > start):
             return None
         neighbours = tuple(state.ledger.grid.contacts)
-        return Roll(me=state.name, interval=_label(start), start=start, opened=now, neighbours=neighbours)
+        return Roll(
+            me=state.name, interval=interval_label(start), start=start, opened=now, neighbours=neighbours
+        )
 
     def _call_roll(self, schedule: Schedule, roll: Roll, now: float) -> None:
         state, run = self._state, self._state.run
@@ -129,6 +125,7 @@ class Timekeeper:
             without=without,
             horizon=ahead,
             periods=schedule.periods * ahead,
+            hours=schedule.every / 3600 * ahead,
             scheduled=True,
         )
         lost = lost and lost._replace(message=f"{lost.message}. {STANDS}")
@@ -223,4 +220,4 @@ class Timekeeper:
         if (schedule := self._schedule) is None:
             return None
         start = schedule.latest(schedule.shown(self._state.clock())) + schedule.every
-        return NextRun(interval=_label(start), at=timestamp(schedule.real(start - schedule.gate)))
+        return NextRun(interval=interval_label(start), at=timestamp(schedule.real(start - schedule.gate)))

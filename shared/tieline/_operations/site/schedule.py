@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from typing import Annotated, Any, Self
 
 from pydantic import AwareDatetime, BeforeValidator, Field, PlainSerializer, ValidationError, model_validator
@@ -16,6 +17,7 @@ _DAY = 86400
 _UNITS = {"h": 3600, "min": 60, "m": 60, "s": 1}
 _DURATION = re.compile(r"\s*(\d{1,9}(?:\.\d{1,9})?)\s*(h|min|m|s)\s*", re.ASCII | re.IGNORECASE)
 _USUAL_GATE, _USUAL_WAIT = 300, 30
+_FOLLOWS: Any = Field(0.0, validate_default=False)  # from the keys before it
 
 
 def _seconds(text: object) -> float:
@@ -30,11 +32,6 @@ def duration_text(seconds: float) -> str:
 
 
 Duration = Annotated[float, BeforeValidator(_seconds), PlainSerializer(duration_text)]
-
-
-def _by_default(seconds: Any) -> Any:
-    """A default that follows from the fields before it."""
-    return Field(default_factory=seconds, validate_default=False)
 
 
 class Rehearsal(Section):
@@ -55,11 +52,21 @@ class Schedule(Section):
     """Times are seconds since 1970 by the schedule's clock, and an interval is known by its start."""
 
     every: Duration
-    gate: Duration = _by_default(lambda given: min(given.get("every", 0), _USUAL_GATE))
-    deadline: Duration = _by_default(lambda given: min(given.get("gate") or _DAY, given.get("every", 0)))
-    wait: Duration = _by_default(lambda given: min(round(given.get("deadline", 0) / 3, 3), _USUAL_WAIT))
+    gate: Duration = _FOLLOWS
+    deadline: Duration = _FOLLOWS
+    wait: Duration = _FOLLOWS
     periods: int = Field(1, ge=1, le=MAX_PERIODS)
     rehearsal: Rehearsal | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_defaults(cls, given: Any) -> Any:
+        with suppress(ValueError, TypeError, KeyError):  # The fields' own checks name the fault.
+            every = _seconds(given["every"])
+            given = {"gate": duration_text(min(every, _USUAL_GATE))} | given
+            given = {"deadline": duration_text(min(_seconds(given["gate"]) or every, every))} | given
+            given = {"wait": duration_text(min(_seconds(given["deadline"]) / 3, _USUAL_WAIT))} | given
+        return given
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

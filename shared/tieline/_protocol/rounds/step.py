@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from tieline._protocol.wire.payload import Payload, Terms
 from tieline._protocol.wire.progress import Iteration, Status
@@ -36,18 +36,17 @@ class Brief(NamedTuple):
     publish_flows: bool = False
     asked: bool = False  # its own operator started the run
     horizon: bool = False
-    further: Mapping[str, Any] = {}  # its other terms, where they are given
+    further: str = "{}"  # its other terms, in JSON
 
     @classmethod
     def of(cls, terms: Terms, contacts: Sequence[str], *, publish_flows: bool, asked: bool) -> "Brief":
-        further = terms.model_dump(mode="json", exclude=set(cls._fields), exclude_defaults=True)
+        further = terms.model_dump_json(exclude=set(cls._fields), exclude_defaults=True)
         return cls(terms.interval, terms.without, contacts, publish_flows, asked, terms.horizon, further)
 
     @property
     def terms(self) -> Terms:
-        return Terms(
-            interval=self.interval, without=tuple(self.without), horizon=self.horizon, **self.further
-        )
+        own = {"interval": self.interval, "without": tuple(self.without), "horizon": self.horizon}
+        return Terms.model_validate_json(self.further).model_copy(update=own)
 
 
 class WarmStart(NamedTuple):
