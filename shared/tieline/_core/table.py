@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
+from operator import not_
 from types import GenericAlias
 from typing import Any, Generic, NamedTuple, Self, TypeVar, get_args, overload
 
@@ -142,10 +143,10 @@ class Table(Generic[R]):
         )
 
 
-def empty_by_default(row_type: type[BaseModel]) -> Any:
+def empty_by_default(row_type: type[BaseModel], *, if_used: bool = False) -> Any:
     """The default of a model's field that is a table."""
     empty = Table.of(row_type)
-    return Field(default_factory=lambda: empty)
+    return Field(default_factory=lambda: empty, exclude_if=not_ if if_used else None)
 
 
 def records(row_type: type[R], columns: Mapping[str, Any]) -> list[R]:

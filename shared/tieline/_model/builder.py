@@ -93,9 +93,9 @@ class Builder:
         rows = self.rows.find(name, at)
         self.bodies.append((rows[rows != ABSENT], terms[rows != ABSENT] if ABSENT in rows else terms))
 
-    def flow(self, name: str, at: At, power: Terms) -> Variables:
+    def flow(self, name: str, at: At, power: Terms, unit: float | None = None) -> Variables:
         """Variables that stand for quadratic powers, so that their squares are quadratic too."""
-        flows = self.variables(name, at, unit=self.base)
+        flows = self.variables(name, at, unit=unit or self.base)
         self.flows = np.hstack([self.flows, [flows.columns, self.equate(name, at, power - flows)]])
         return flows
 

@@ -19,6 +19,14 @@ class Admittances(NamedTuple):
     mutual: Complexes
 
 
+class Ratio(NamedTuple):
+    """size · (1 + j·tangent) / (1 − j·tangent), which turns by twice the tangent's angle."""
+
+    size: Terms
+    tangent: Terms
+    product: Terms  # of the two, as a variable
+
+
 class PivotBlocks(NamedTuple):
     """Unknowns that a factorisation without pivoting must take together: a row for each own bus.
 
@@ -48,6 +56,9 @@ class Formulation(Protocol):
 
     def branch_flows(self, model: Builder, near: At, far: At, y: Admittances) -> tuple[Terms, Terms]:
         """P and Q into the near end."""
+
+    def transform(self, model: Builder, name: str, at: At, ends: tuple[At, At], ratio: Ratio) -> None:
+        """States that the first end's voltage is `ratio` times the second's."""
 
     def angle(self, bus: int, snapshot: int) -> Key:
         """The variable that is 0 when the bus's angle is."""

@@ -8,7 +8,7 @@ import numpy as np
 from tieline._core.arrays import Complexes, Floats, Indices
 from tieline._core.table import At
 from tieline._model.builder import Builder
-from tieline._model.formulation import Admittances, Formulation, PivotBlocks, Values
+from tieline._model.formulation import Admittances, Formulation, PivotBlocks, Ratio, Values
 from tieline._model.keys import ACTIVE, REACTIVE, Coordinate, Index, Key, Shared
 from tieline._model.terms import Terms, Variables
 
@@ -38,6 +38,12 @@ class Rectangular(Formulation):
             squared * y.own.real + self.voltage_product(model, near, far, mutual),
             squared * -y.own.imag + self.voltage_product(model, near, far, -1j * mutual),
         )
+
+    def transform(self, model: Builder, name: str, at: At, ends: tuple[At, At], ratio: Ratio) -> None:
+        (e, f), (e_inner, f_inner) = (self.voltage_parts(model, end) for end in ends)
+        size, tangent, product = ratio
+        model.equate(f"{name} real", at, e + tangent * f - size * e_inner + product * f_inner)
+        model.equate(f"{name} imaginary", at, f - tangent * e - size * f_inner - product * e_inner)
 
     def angle(self, bus: int, snapshot: int) -> Key:
         return Key("f", bus, snapshot)

@@ -51,4 +51,6 @@ def ungrouped(region: Region, angle: Mapping[int, float]) -> Region:
     # The limits are on the angle within half a turn of 0, where they keep their distance from the shift.
     by = np.where(by, within_half_a_turn(rows.shift_degree) - shift, 0.0)
     turned = rows.replace(shift_degree=shift, angle_min=rows.angle_min - by, angle_max=rows.angle_max - by)
+    if rows.regulated.any():
+        turned = turned.replace(group_degree=rows.group_degree + (rows.shift_degree - shift) * rows.regulated)
     return region.model_copy(update={"branches": turned})

@@ -29,11 +29,17 @@ class Link:
         """The link as it is in each snapshot. One that has no tie left there has no section."""
         return tuple(section for section in self.in_snapshots or (self,) if section.ties)
 
+    @property
+    def voltages(self) -> list[int]:
+        """The buses, and then the inner voltages of the regulated ties."""
+        across = (node for kind, tie in self.ties if not kind.direct for node in kind.across(tie))
+        return [*self.buses, *(node for node in across if node < 0)]
+
     @cached_property
     def shared(self) -> list[Shared]:
         """The variables of these ties, keyed as in snapshot 0."""
         own = [shared for kind, tie in self.ties for shared in kind.shared(tie)]
-        return self.formulation.boundary(self.buses) + own
+        return self.formulation.boundary(self.voltages) + own
 
     @cached_property
     def variables(self) -> list[Shared]:

@@ -10,11 +10,12 @@ from tieline._core.arrays import Complexes, Floats
 from tieline._core.portable import turn
 from tieline._core.records import Record, Row, if_used
 from tieline._core.rules import Rules
-from tieline._core.table import Table
+from tieline._core.table import At, Table
 from tieline._model.formulation import Admittances, Formulation, Values
 from tieline._model.grid import Couplers, GridModel, Solution
 from tieline._model.keys import ABSENT, COUPLER_ADMITTANCE, Coordinate, Key
 from tieline._model.terms import Terms
+from tieline._network.equipment.control import inner, moves
 from tieline._network.equipment.kind import Column, Columns, sides
 from tieline._network.equipment.line import FLOW_COLUMNS, Coupling, Flow, Line
 
@@ -39,6 +40,8 @@ class Branch(Record):
     b_to: float = if_used(0.0, "Its susceptance")
     rate_mw: float | None = if_used(None, "A rating on the active power, at both ends")
     rate_current: float | None = if_used(None, "A rating on the current, as MVA at 1 p.u.")
+    regulated: int = if_used(0, "1 if the region at its from bus has a row of `controls` for it")
+    group_degree: float = if_used(0.0, "Of a regulated branch's shift, what a run took out as a vector group")
 
 
 class BranchResult(Row):
@@ -50,6 +53,8 @@ class BranchResult(Row):
     p_to_mw: float
     q_to_mvar: float
     loading_percent: float | None = Field(None, description="Null where the branch has no rating")
+    tap: float | None = Field(None, exclude_if=lambda tap: tap is None, description="If it is regulated")
+    shift_degree: float | None = Field(None, exclude_if=lambda shift: shift is None)
     mu_s_from: float | None = None
     mu_s_to: float | None = None
     mu_angle_max: float | None = None
@@ -61,13 +66,15 @@ class Branches(Line[Branch, BranchResult]):
     row, out, direct = Branch, BranchResult, False
     public = frozenset(
         {"from_bus", "to_bus", "r", "x", "b", "rate_mva", "tap", "shift_degree", "angle_min", "angle_max"}
-        | {"g_from", "b_from", "g_to", "b_to", "rate_mw", "rate_current"}
+        | {"g_from", "b_from", "g_to", "b_to", "rate_mw", "rate_current", "regulated"}
     )
     tie_kind = "ac"
     tie_columns = {
         **{name: f"{name}_pu" for name in ("r", "x", "b", "g_from", "b_from", "g_to", "b_to")},
         "angle_min": "angle_min_degree",
         "angle_max": "angle_max_degree",
+        "shift_min": "shift_min_degree",
+        "shift_max": "shift_max_degree",
     }
     variables = {
         "p from": ("p_from_mw", "p_from_mw"),
@@ -89,6 +96,11 @@ class Branches(Line[Branch, BranchResult]):
         rows.ordered("angle_{}")
 
     def build(self, model: GridModel, rows: Table[Branch]) -> None:
+        if len(regulated := rows[rows.regulated != 0]):
+            start = model.formulation.voltages(
+                lambda name, at: model.start(model.stated(name, at)), regulated.at("from_bus")
+            )
+            model.formulation.build(model, inner(regulated.at()), start)
         rated = ~np.isnan(np.fmin(rows.rate_mva, rows.rate_current))
         rated_flows(model, rows[rated])
         for side, (p, q) in zip(_SIDES, end_powers(model, rows[~rated]), strict=True):
@@ -100,12 +112,20 @@ class Branches(Line[Branch, BranchResult]):
         ends = stiff.at("from_bus"), stiff.at("to_bus")
         ratings = [model.rows.find(f"rating {side}", stiff.at()) for side in _SIDES]
         of_ties = np.where(model.owns(ends[0]) != model.owns(ends[1]), ratings, ABSENT)
-        model.couplers = Couplers(ends, _ratio(stiff), np.abs(series_admittance(stiff)), of_ties)
+        model.couplers = Couplers(
+            series_ends(stiff), _ratio(stiff), np.abs(series_admittance(stiff)), of_ties
+        )
 
     def read(self, solution: Solution, rows: Table[Branch]) -> Columns:
         at, v = rows.at(), [solution.voltage(rows.at(f"{side}_bus")) for side in _SIDES]
         found, loading = Columns(), np.full(len(rows), np.nan)
-        for side, near, far, y in zip(_SIDES, v, v[::-1], end_admittances(rows), strict=True):
+        tap, shift = _as_solved(solution, rows)
+        found |= {"tap": tap, "shift_degree": shift + rows.group_degree}
+        solved = rows.replace(
+            tap=np.where(rows.regulated, tap, rows.tap),
+            shift_degree=np.where(rows.regulated, shift, rows.shift_degree),
+        )
+        for side, near, far, y in zip(_SIDES, v, v[::-1], end_admittances(solved), strict=True):
             power = solution.base * near * (y.own * near + y.mutual * far).conj()
             found |= {f"p_{side}_mw": power.real, f"q_{side}_mvar": power.imag}
             prices = (np.abs(solution.shadow(f"{name} {side}", at)) for name in ("rating", "active rating"))
@@ -121,6 +141,9 @@ class Branches(Line[Branch, BranchResult]):
     def active_power(self, model: GridModel, rows: Table[Branch], end: int) -> Terms:
         return list(end_powers(model, rows))[end][0]
 
+    def across(self, row: Branch) -> tuple[int, ...]:
+        return -row.index if row.regulated else row.from_bus, row.to_bus
+
     def coupling(self, row: Branch, base_mva: float) -> Coupling:
         return Coupling(1 / math.sqrt(row.r * row.r + row.x * row.x))
 
@@ -132,13 +155,15 @@ class Branches(Line[Branch, BranchResult]):
 
     def build_coordinates(self, model: GridModel, ties: Table[Branch]) -> None:
         """Half of what enters the from end less what enters the to end."""
+        if len(regulated := ties[ties.regulated != 0]):
+            model.formulation.build_coordinates(model, inner(regulated.at()))
         for name, sent, returned in zip(("p_tie", "q_tie"), *end_powers(model, ties), strict=True):
             model.flow(name, ties.at(), (sent - returned) / 2)
 
     def evaluate(self, row: Branch, values: Values, base_mva: float, ac: Formulation) -> Iterable[float]:
         (a_from, b_from), (a_to, b_to) = ac.phasor(values, row.from_bus), ac.phasor(values, row.to_bus)
-        cosine, sine = turn(row.shift_degree)
-        a, b = (a_from * cosine + b_from * sine) / row.tap, (b_from * cosine - a_from * sine) / row.tap
+        (cosine, sine), (a, b) = turn(row.shift_degree), ac.phasor(values, self.across(row)[0])
+        a, b = (a * cosine + b * sine) / row.tap, (b * cosine - a * sine) / row.tap
         drop, cross = (a * a + b * b - a_to * a_to - b_to * b_to) / 2, b * a_to - a * b_to
         squared = row.r * row.r + row.x * row.x
         near, far = (a_from * a_from + b_from * b_from) / 2, (a_to * a_to + b_to * b_to) / 2
@@ -164,9 +189,34 @@ KIND = BRANCH = Branches()
 
 def end_powers(model: GridModel, rows: Table[Branch]) -> Iterator[tuple[Terms, Terms]]:
     """P and Q into the from ends, and into the to ends."""
-    ends = rows.at("from_bus"), rows.at("to_bus")
-    for near, far, y in zip(ends, ends[::-1], end_admittances(rows), strict=True):
-        yield model.formulation.branch_flows(model, near, far, y)
+    ends, flows = series_ends(rows), model.formulation.branch_flows
+    # A shunt at the from terminal stays at the bus, outside a ratio that moves.
+    shunt = (rows.g_from + 1j * rows.b_from) * rows.regulated
+    start, end = end_admittances(rows)
+    p, q = flows(model, *ends, start._replace(own=start.own - shunt))
+    if shunt.any():
+        squared = model.voltage_squared(rows.at("from_bus"))
+        p, q = p + squared * shunt.real, q - squared * shunt.imag
+    yield p, q
+    yield flows(model, ends[1], ends[0], end)
+
+
+def series_ends(rows: Table[Branch]) -> tuple[At, At]:
+    """The voltages that drive each branch's flow."""
+    start = np.where(rows.regulated, inner(rows.at()).number, rows.from_bus)
+    return At(rows.snapshot, start), rows.at("to_bus")
+
+
+def _as_solved(solution: Solution, rows: Table[Branch]) -> tuple[Floats, Floats]:
+    """The tap and the shift of each regulated branch, and NaN for the others."""
+    if not rows.regulated.any():
+        return np.full(len(rows), np.nan), np.full(len(rows), np.nan)
+    size, degrees = moves(solution, rows.at())
+    with np.errstate(all="ignore"):  # The neighbour of a tie's owner has only the voltages to tell it.
+        ratio = np.nan_to_num(solution.voltage(rows.at("from_bus")) / solution.voltage(series_ends(rows)[0]))
+    degrees, size = np.where(size, [degrees, size], [np.angle(ratio, deg=True), np.abs(ratio)])
+    tap, shift = np.where(rows.regulated, [rows.tap * size, rows.shift_degree + degrees], np.nan)
+    return tap, shift
 
 
 def rated_flows(model: GridModel, rows: Table[Branch]) -> None:
@@ -243,4 +293,4 @@ def widest_angle(rows: Table[Branch], base_mva: float, vm_from: Floats, vm_to: F
         sine = np.hypot(rows.r, rows.x) * rows.rate_mva / base_mva / (vm_from / np.abs(rows.tap) * vm_to)
         # The charging term is largest at the highest voltage; twice the lowest is beyond any real limit.
         sine += np.abs(rows.r * rows.b) + 2 * np.hypot(rows.r, rows.x) * np.hypot(rows.g_to, rows.b_to)
-        return np.where(sine < 0.7, np.degrees(np.arcsin(sine)), np.inf)
+        return np.where((sine < 0.7) & (rows.regulated == 0), np.degrees(np.arcsin(sine)), np.inf)

@@ -84,6 +84,7 @@ class Equipment(ABC, Generic[R, Out]):
     variables: ClassVar[Mapping[str, tuple[str, str]]] = {}
     held: ClassVar[tuple[str, ...]] = ()  # the variables that keep their values after an outage
     columns: ClassVar[tuple[Column, ...]]  # "name" comes from the case, and "region" from "bus"
+    if_used: ClassVar[bool] = False  # files and tables leave out its list while that is empty
     legend: ClassVar[str] = ""  # above its table in the report
 
     @property

@@ -91,6 +91,10 @@ class Line(Equipment[R, Out]):
     def check(self, rows: Rules) -> None:
         rows.report(rows[self.terminals[0]] == rows[self.terminals[1]], "both ends are at the same bus")
 
+    def across(self, row: R) -> tuple[int, ...]:
+        """The nodes whose voltages drive its flow. One may be an inner voltage, and no bus."""
+        return self.buses(row)
+
     def shared(self, row: R) -> list[Shared]:
         return []
 

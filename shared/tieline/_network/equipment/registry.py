@@ -3,6 +3,7 @@
 import importlib
 import pkgutil
 from collections.abc import Iterator, Sequence
+from operator import not_
 from types import GenericAlias
 from typing import Any, TypeVar
 
@@ -35,9 +36,9 @@ def each(holder: object, kinds: Sequence[_Kind]) -> Iterator[tuple[_Kind, Any]]:
 def with_every_kind(model: type[_Model]) -> type[_Model]:
     """Gives a model a field for each kind that it does not name: a table in a `Record`, else results."""
     lists: dict[str, Any] = {
-        kind.key: (GenericAlias(Table, kind.row), empty_by_default(kind.row))
+        kind.key: (GenericAlias(Table, kind.row), empty_by_default(kind.row, if_used=kind.if_used))
         if issubclass(model, Record)
-        else (GenericAlias(list, kind.out), Field([], repr=False))
+        else (GenericAlias(list, kind.out), Field([], repr=False, exclude_if=not_ if kind.if_used else None))
         for kind in KINDS
         if kind.key not in model.model_fields
     }

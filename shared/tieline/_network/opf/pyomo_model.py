@@ -92,6 +92,7 @@ class NamedModel:
             buses, real = program.variables.all(PARTS[0])
             imaginary, island = program.variables.find(PARTS[1], buses), self.region.ac_islands
             first = {island[bus]: bus for bus in references}
+            island |= {BRANCH.across(row)[0]: island[row.from_bus] for row in self.region.branches}
             anchors = np.array([first.get(island[bus], bus) for bus in buses.number.tolist()], np.intp)
             voltage = start[real] + 1j * start[imaginary]
             angle = np.angle(voltage[At(buses.snapshot, anchors).positions(buses)])

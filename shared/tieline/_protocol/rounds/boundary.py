@@ -40,8 +40,8 @@ class Boundary:
             for section in link.sections:
                 for (kind, row), name in zip(section.ties, section.names, strict=True):
                     admittance, ends = kind.coupling(row, self.base_mva)
-                    buses = kind.buses(row)
-                    ends = ends or tuple([s.key for s in link.formulation.boundary([bus])] for bus in buses)
+                    buses, across = kind.buses(row), kind.across(row)
+                    ends = ends or tuple([s.key for s in link.formulation.boundary([bus])] for bus in across)
                     places = tuple([at[section.key(key)] for key in end] for end in ends)
                     self.ties.append(Tie(buses, admittance, places, neighbour, name))
         self.size = len(self.variables)

@@ -46,7 +46,7 @@ class Coordinates:
             for n, link in links.items()
             for kind, tie in link.ties
             if not kind.direct and kind.coupling(tie, region.base_mva).admittance > self._stiffest
-            for bus in kind.buses(tie)
+            for bus in kind.across(tie)
         }
         self.at_coupler = np.array(
             [c.nature in ("magnitude", "angle") and (n, c.key.id) in ends for n, c, _, _ in listed], bool
@@ -66,9 +66,13 @@ class Coordinates:
             (kind, tie, min(kind.coupling(tie, self._base_mva).admittance, self._stiffest) / _TYPICAL)
             for kind, tie in link.ties
         ]
-        for bus in link.buses:
+        for bus in link.voltages:
             stiffer = math.sqrt(
-                math.fsum(y for kind, tie, y in ties if not kind.direct and bus in kind.buses(tie))
+                math.fsum(
+                    y
+                    for kind, tie, y in ties
+                    if not kind.direct and bus in {*kind.buses(tie), *kind.across(tie)}
+                )
             )
             yield from ((c, _PENALTY[c.nature] * stiffer, 0) for c in link.formulation.coordinates(bus))
         for kind, tie, y in ties:
@@ -85,7 +89,7 @@ class Coordinates:
         numbers = iter(values.tolist())
         for section, keys in self._sections:
             shared = dict(zip(keys, numbers, strict=False))
-            for bus in section.buses:
+            for bus in section.voltages:
                 found += section.formulation.evaluate(shared, bus)
             for kind, tie in section.ties:
                 found += kind.evaluate(tie, shared, self._base_mva, section.formulation)

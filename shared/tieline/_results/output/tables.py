@@ -10,6 +10,8 @@ from tieline._io.matpower.digest import case_digests
 from tieline._io.matpower.rows import KIND_OF, field_of, names_of
 from tieline._io.profile.record import Profile
 from tieline._network.dispatch import Added
+from tieline._network.equipment.branch import BRANCH
+from tieline._network.equipment.control import CONTROL
 from tieline._network.equipment.kind import Equipment
 from tieline._network.equipment.registry import KINDS
 from tieline._results.output.binding import Limit, binding_limits
@@ -90,7 +92,7 @@ def table_rows(
         **summed,
         "regions": each(lambda moment: balances(moment.result)),
         "ties": each(lambda moment: ties(moment.result, case)),
-        **{kind.key: equipment(kind) for kind in KINDS},
+        **{kind.key: rows for kind in KINDS if (rows := equipment(kind)) or not kind.if_used},
         "limits": each(lambda moment: binding_limits(moment.result, moment.case)),
         **({"extension": extension} if extension else {}),
         "history": [_fields(row, COLUMNS["history"]) for row in result.history],
@@ -112,7 +114,8 @@ def table_rows(
 def equipment_rows(
     kind: Equipment[Any, Any], result: ResultFile, case: Case | None, columns: Sequence[str]
 ) -> list[list[Any]]:
-    home, names = {bus.bus: bus.region for bus in result.buses}, names_of(case, kind) if case else {}
+    home = {bus.bus: bus.region for bus in result.buses}
+    names = names_of(case, BRANCH if kind is CONTROL else kind) if case else {}
     return [
         [known[column] for column in columns]
         for out in getattr(result, kind.key)
