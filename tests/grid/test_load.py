@@ -185,7 +185,7 @@ def test_every_problem_is_reported_with_its_line(tmp_path):
         (DCLINE.replace("dcline", "dclines"), "is mpc.dcline meant?"),
         ("mpc.convdc = [1 2];", "convdc has 2 columns, and needs 34"),
         ("mpc.reserves.req = 60;", "mpc.reserves holds reserve"),
-        ("mpc.if.map = [1 -2];", "mpc.if holds interface"),
+        ("mpc.if.map = [1 -99];", "mpc.if.map row 1: -99 is none of the"),
         ("mpc.A = [1 0]; mpc.u = 3;", "mpc.A holds user constraints"),
     ],
 )

@@ -1,4 +1,4 @@
-"""Reads `--costs`, a CSV file of bus, id, c2, c1 and c0, and gives each unit of a case its row."""
+"""Reads `--costs`, a CSV file of units' costs and prices of moving, and gives a case's units theirs."""
 
 import re
 from collections import Counter, defaultdict
@@ -15,11 +15,13 @@ from tieline._core.names import folded
 from tieline._core.wording import first_of, listed, printable
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import Case
+from tieline._io.matpower.checks import move_problem
 from tieline._io.matpower.rows import HUGE
 from tieline._io.numbers import decimal_marks, read_number
 from tieline._io.sheets import is_comment, is_missing, read_sheet, sample_rows, sheet_rows, unguarded
 
 _TERMS = ("c2", "c1", "c0")
+_MOVES = ("up_price", "down_price")
 _HEADER = ("bus", "id", *_TERMS)
 _ALIASES = {
     "busnumber": "bus",
@@ -28,6 +30,8 @@ _ALIASES = {
     "unitid": "id",
     "genid": "id",
     "centre": "region",
+    "upprice": "up_price",
+    "downprice": "down_price",
 }
 
 
@@ -36,7 +40,16 @@ class CostRow(NamedTuple):
     region: str
     bus: str
     id: str
-    terms: list[float]
+    terms: list[float] | None
+    moves: list[float] | None
+
+
+class GivenRows(NamedTuple):
+    """By unit, the rows of `gencost` and of `redispatch`."""
+
+    costs: dict[int, list[float]]
+    moves: dict[int, list[float]]
+    notes: list[str]
 
 
 def _column(cell: str) -> str | None:
@@ -69,8 +82,11 @@ def read_costs(path: Path, names: list[str]) -> list[CostRow]:
     columns = list(map(_column, header))
     if twice := [name for name, uses in Counter(filter(None, columns)).items() if uses > 1]:
         raise InputError(f"{path}:{-before}: column {twice[0]} is there twice")
-    if not rows or not {"bus", "id"} & set(columns) or not set(_TERMS) & set(columns):
-        raise InputError(f"{path}: needs the header {','.join(_HEADER)}, and a row for each generator")
+    if not rows or not {"bus", "id"} & set(columns) or not {*_TERMS, *_MOVES} & set(columns):
+        raise InputError(
+            f"{path}: needs the header {','.join(_HEADER)}, and a row for each generator; "
+            f"for --objective redispatch, bus,id,{','.join(_MOVES)}"
+        )
     if other := [cell for cell in header if re.fullmatch(r"c\d+", folded(cell)) and not _column(cell)]:
         raise InputError(
             f"{path}:{-before}: column {other[0]} is not read; a cost has the terms c2, c1 and c0"
@@ -82,10 +98,10 @@ def read_costs(path: Path, names: list[str]) -> list[CostRow]:
     ]
     if records and not any(
         re.search(r"^[-+]?[\d.,]", cell := records[0][2].get(term, "")) or is_missing(cell)
-        for term in (*_TERMS, "bus")
+        for term in (*_TERMS, *_MOVES, "bus")
     ):
         del records[0]  # it holds units, such as EUR/MWh
-    marks = decimal_marks(record.get(term, "") for *_, record in records for term in _TERMS)
+    marks = decimal_marks(record.get(term, "") for *_, record in records for term in (*_TERMS, *_MOVES))
     found, problems = [], list[str]()
     for line, cells, record in records:
         if len(problems) > 100:
@@ -93,13 +109,20 @@ def read_costs(path: Path, names: list[str]) -> list[CostRow]:
         try:
             if len(cells) > width:
                 raise ValueError(f"has {len(cells)} cells, not {width}; put a decimal comma in quotes")
-            if not any(record.get(term) for term in _TERMS):
+            terms, moves = (
+                [_number(name, record.get(name) or empty, marks) for name in names]
+                if any(map(record.get, names))
+                else None
+                for names, empty in ((_TERMS, "0"), (_MOVES, "1"))
+            )
+            if not (terms or moves) and set(_TERMS) & set(columns):
                 raise ValueError("has no cost; write 0 for a unit that is free")
-            terms = [_number(term, record.get(term) or "0", marks) for term in _TERMS]
+            if moves and (problem := move_problem(*moves)):
+                raise ValueError(problem)
             if is_missing(record.get("bus", "")):
                 raise ValueError(f"its bus is {record['bus']}")
             region, bus, id = (_key(record.get(name, "")) for name in ("region", "bus", "id"))
-            found.append(CostRow(f"{path}:{line}", region, bus, id, terms))
+            found.append(CostRow(f"{path}:{line}", region, bus, id, terms, moves))
         except ValueError as error:
             problems.append(f"{path}:{line}: {error}")
     if problems:
@@ -127,14 +150,12 @@ def unit_ids(case: Case) -> list[tuple[str, str]]:
 
 
 def with_costs(case: Case, path: Path, region: str | None = None) -> Case:
-    rows, notes = cost_rows(case, path, region)
-    return with_cost_rows(case, rows, notes)
+    given = cost_rows(case, path, region)
+    return with_move_rows(with_cost_rows(case, given.costs, given.notes), given.moves)
 
 
-def cost_rows(
-    case: Case, path: Path, region: str | None = None, priced: Container[int] = ()
-) -> tuple[dict[int, list[float]], list[str]]:
-    """Gives the file's rows of `gencost` by unit, and notes. The units `priced` need no row.
+def cost_rows(case: Case, path: Path, region: str | None = None, priced: Container[int] = ()) -> GivenRows:
+    """The units `priced` need no cost, nor do any if the file has only prices of moving.
 
     A bus may be given by name, and a unit by its name in place of its id; either may be left empty.
     """
@@ -161,10 +182,11 @@ def cost_rows(
             problems.append(f"{row.place}: {what} fits {len(found)} generators; give both bus and id")
         elif not found:
             unknown.append(row.place.rpartition(":")[2])
-        elif given.setdefault(min(found), row).terms != row.terms:
+        elif given.setdefault(min(found), row)[-2:] != row[-2:]:
             problems.append(f"{row.place}: {what} has another cost at {given[min(found)].place}")
-    priced = range(len(case.gen)) if len(case.gencost) else priced
-    missing = [k for k in np.flatnonzero(c.needs_cost(case)) if k not in given and k not in priced]
+    costs = {k: [c.POLYNOMIAL, 0, 0, 3, *row.terms] for k, row in given.items() if row.terms}
+    priced = range(len(case.gen)) if len(case.gencost) or (given and not costs) else priced
+    missing = [k for k in np.flatnonzero(c.needs_cost(case)) if k not in costs and k not in priced]
     names = case.names.get("gen_name", blank)
     problems += [
         f"{path}: has no cost for the generator at bus {ids[k][0]} with id {printable(ids[k][1], 40)}"
@@ -176,11 +198,21 @@ def cost_rows(
         raise InputError(
             *first_of(problems, path), *stray or [f"{path}: has no row for {case.name}"] * (not problems)
         )
-    return {k: [c.POLYNOMIAL, 0, 0, 3, *row.terms] for k, row in given.items()}, stray
+    return GivenRows(costs, {k: row.moves for k, row in given.items() if row.moves}, stray)
+
+
+def with_move_rows(case: Case, rows: Mapping[int, Sequence[float]]) -> Case:
+    if not rows:
+        return case
+    prices = c.move_prices(case).copy()
+    prices[list(rows)] = list(rows.values())
+    return replace(case, redispatch=prices)
 
 
 def with_cost_rows(case: Case, rows: Mapping[int, Sequence[float]], notes: Iterable[str] = ()) -> Case:
     """Replaces rows of `gencost`. In a case without costs, the other units are free."""
+    if not rows:
+        return replace(case, notes=(*case.notes, *notes))
     costs = case.gencost if len(case.gencost) else np.tile([c.POLYNOMIAL, 0.0, 0.0, 3.0], (len(case.gen), 1))
     width = max(c.COST + 3, costs.shape[1], *map(len, rows.values()))
     costs = np.pad(costs, ((0, 0), (0, width - costs.shape[1])))

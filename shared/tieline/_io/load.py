@@ -20,7 +20,7 @@ from tieline._io.matpower.dc_grid import SPELLINGS, column_names
 from tieline._io.matpower.dc_units import with_dc_units
 from tieline._io.matpower.fields import TABLES, from_fields, to_fields
 from tieline._io.matpower.islands import without_dead
-from tieline._io.matpower.notes import case_notes
+from tieline._io.matpower.notes import case_notes, costs_aside
 from tieline._io.matpower.stored import stored_notes
 from tieline._io.pandapower.net import is_net, net_fields, read_net
 
@@ -35,7 +35,10 @@ _OTHER_FORMATS = {
     ".mat": "is not a MAT-file of version 5 to 7; save it again with save('case.mat', 'mpc', '-v7')",
 }
 _UCTE, _CGMES = (".uct", ".ucte"), (".zip", ".xml")
-_NO_COSTS = "the case has no costs (mpc.gencost), so there is nothing to minimise; give them with --costs"
+_NO_COSTS = (
+    "the case has no costs (mpc.gencost), so there is nothing to minimise; give them with --costs, or "
+    "choose --objective redispatch or losses, which need none"
+)
 
 
 def load_case(source: CaseSource, costs: CostSource = None) -> Case:
@@ -44,8 +47,8 @@ def load_case(source: CaseSource, costs: CostSource = None) -> Case:
     return case if "gen_id" in case.names else priced(case)
 
 
-def load_priced(source: CaseSource, costs: CostSource = None) -> Case:
-    return priced(load_grid(source, costs))
+def load_priced(source: CaseSource, costs: CostSource = None, objective: object = "cost") -> Case:
+    return priced(load_grid(source, costs), objective)
 
 
 def load_grid(source: CaseSource, costs: CostSource = None) -> Case:
@@ -62,7 +65,10 @@ def load_part(source: CaseSource, costs: CostSource = None, region: str | None =
     return replace(case, notes=tuple(note for note in case.notes if not note.endswith(_OF_A_WHOLE)))
 
 
-def priced(case: Case) -> Case:
+def priced(case: Case, objective: object = "cost") -> Case:
+    """Refuses a case that lacks what the objective needs."""
+    if objective != "cost":
+        return replace(case, notes=costs_aside(case.notes))
     if len(case.gen) and not len(case.gencost):
         raise InputError(f"{case.source}: {_NO_COSTS}")
     return case

@@ -11,6 +11,7 @@ from tieline._core.nodes import node_text
 from tieline._core.rules import Rules
 from tieline._core.table import Table
 from tieline._core.wording import name_problem
+from tieline._network.borders import border_problems
 from tieline._network.equipment.bus import BUS
 from tieline._network.equipment.dc_bus import DC_BUS
 from tieline._network.equipment.registry import KEYED, KINDS, LINES, NAMED, each
@@ -35,7 +36,7 @@ def region_problems(region: Region) -> list[str]:
         ]
     problems += _names(region, own)
     problems += _references(region, far)
-    return problems or [*_snapshots(region), *_horizon(region)]
+    return problems or [*_snapshots(region), *_horizon(region)] or list(border_problems(region))
 
 
 def _horizon(region: Region) -> Iterator[str]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from tieline._core.nodes import bus_of
 from tieline._core.table import Table
+from tieline._network.borders import borders_of, interfaces_of
 from tieline._network.contingency import own_outages
 from tieline._network.equipment.bus import BUS
 from tieline._network.equipment.line import Line
@@ -25,7 +26,9 @@ def cut(grid: Region, assignment: Mapping[int, str]) -> list[Region]:
         {"name": name, "base_mva": grid.base_mva, "options": grid.options} for name in names
     ]
     far: list[dict[int, dict[str, Any]]] = [defaultdict(dict) for _ in names]
-    for kind in KINDS:
+    for name, part in zip(names, parts, strict=True):
+        part |= {"borders": borders_of(grid, name), "interfaces": interfaces_of(grid, name, assignment)}
+    for kind in (kind for kind in KINDS if kind.terminals):
         rows = getattr(grid, kind.key)
         home = homes[np.searchsorted(nodes, kind.ends(rows))]
         crossing = (

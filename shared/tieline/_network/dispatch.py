@@ -14,6 +14,7 @@ from tieline._network.equipment.dc_bus import DcBusResult
 from tieline._network.equipment.generator import GeneratorResult
 from tieline._network.equipment.kind import Equipment, shadow_sum
 from tieline._network.equipment.registry import KINDS, LINES, with_every_kind
+from tieline._network.objective import subtracted_load
 from tieline._network.region import Region
 from tieline._network.security import OutageResult, WorstLoading
 from tieline._network.shedding import Shed, Spilled, curtailment_cost
@@ -164,7 +165,7 @@ def paired(kind: Equipment[Any, Any], region: Region, results: object) -> list[t
 
 def cost_of(region: Region, results: Mapping[str, Any]) -> float:
     """The cost per hour of the region's own rows. `results` has lists by key, which may hold others' too."""
-    cost = curtailment_cost(region, results)
+    cost = curtailment_cost(region, results) - subtracted_load(region, results)
     for kind in KINDS:
         if kind.priced and len(rows := getattr(region, kind.key)):
             out = {getattr(row, kind.number): row for row in results[kind.key]}

@@ -10,16 +10,18 @@ from tieline._core.errors import InputError
 from tieline._core.nodes import bus_of
 from tieline._core.table import Table
 from tieline._core.wording import listed, natural
+from tieline._network.borders import with_held, without_absent
 from tieline._network.dispatch import Dispatch, OperatingPoint, TieRange, TieResult, by_node
+from tieline._network.equipment.border import LEEWAY_MW
 from tieline._network.equipment.branch import Branch
 from tieline._network.equipment.kind import Range, prices_of, shadow_fields
 from tieline._network.equipment.line import Line, rated
 from tieline._network.equipment.registry import LINES, each
 from tieline._network.links import links_of
+from tieline._network.objective import objective_in
 from tieline._network.region import NamedTie, Region
 from tieline._network.snapshots import Change, Snapshot
 
-_LEEWAY_MW = 0.01  # A flow that was at its limit may be this far beyond it.
 # By table, the columns that a held flow adds to.
 _HELD_IN = {
     "buses": {"pd_mw": "p_mw", "qd_mvar": "q_mvar", "exchange_mw": "p_mw", "exchange_mvar": "q_mvar"},
@@ -95,7 +97,9 @@ def with_ties(region: Region, dispatch: Dispatch, held: Sequence[Sequence[TieRes
     for k, point in enumerate(dispatch.snapshots):
         point = point.model_copy(update={"later": []}) if point is dispatch else point
         ties = tie_results(region.in_snapshot(k), point, held[k] if held else ())
-        cost = point.cost + sum(tie.cost for tie in ties if tie.held)
+        # A held flow was solved as a load, which the losses must not subtract.
+        losses = objective_in(region.options) == "losses"
+        cost = point.cost + sum(tie.cost + losses * tie.p_mw for tie in ties if tie.held)
         points.append(point.model_copy(update={"ties": ties, "cost": cost}))
     return dispatch.model_copy(update={"ties": points[0].ties, "cost": points[0].cost, "later": points[1:]})
 
@@ -117,7 +121,7 @@ def _within_limits(region: Region, held: Sequence[TieResult]) -> Iterator[TieRes
     for flow in held:
         kind, row, end = today[flow.name]
         excesses = kind.excesses(row, end, flow.p_mw, flow.q_mvar, flow.settings)
-        if beyond := [name for name, excess in excesses if excess > _LEEWAY_MW]:
+        if beyond := [name for name, excess in excesses if excess > LEEWAY_MW]:
             # Other regions are told the cause, so it gives no figure.
             raise InputError(
                 f"region {region.name} cannot hold tie {flow.name}: its last agreed flow is beyond today's "
@@ -149,7 +153,7 @@ def hold(
         for load, power in _HELD_IN[key].items():
             drawn = np.bincount(at, [getattr(flow, power) for flow in flows_here], len(rows))
             rows = left[key] = rows.replace(**{load: getattr(rows, load) + drawn})
-    return _cut_from(region, absent).model_copy(update=left), held
+    return with_held(_cut_from(region, absent).model_copy(update=left), held), held
 
 
 def hold_each(
@@ -180,6 +184,9 @@ def hold_each(
             for rows in [getattr(own, key)]
             for load in _HELD_IN[key]
         ]
+        if len(own.borders):
+            numbers, values = own.borders.index.tolist(), own.borders.held_mw.tolist()
+            loads.append(Change(table="borders", column="held_mw", numbers=numbers, values=values))
         kept = _within(snapshot, left)
         snapshots.append(kept.model_copy(update={"changes": (*kept.changes, *loads)}))
         held.append(flows)
@@ -212,5 +219,6 @@ def _cut_from(region: Region, absent: Collection[str]) -> Region:
         left[kind.key] = rows[~np.isin(rows.index, [tie.index or 0 for tie in cut if tie.kind == kind.name])]
     for key in ("far_buses", "far_dc_buses"):
         left[key] = tuple(bus for bus in getattr(region, key) if bus.region not in absent)
+    left["borders"] = without_absent(region, absent)
     left["ties"] = tuple(tie for tie in region.ties if tie.region not in absent)
     return region.model_copy(update=left)

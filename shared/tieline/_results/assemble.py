@@ -8,10 +8,12 @@ from typing import Any
 from tieline._core.graph import roots
 from tieline._core.wording import listed
 from tieline._network.dispatch import OperatingPoint, by_node
+from tieline._network.equipment.border import BORDER
 from tieline._network.equipment.branch import BRANCH, BranchResult
 from tieline._network.equipment.bus import BusResult
 from tieline._network.equipment.kind import Equipment, shadow_fields, shadow_sum
 from tieline._network.equipment.line import Line
+from tieline._network.equipment.move import MOVE
 from tieline._network.equipment.ramp import RAMP
 from tieline._network.equipment.registry import KINDS
 from tieline._network.security import After, OutageResult
@@ -119,7 +121,7 @@ def centre_result(part: RegionResult, indices: Mapping[str, Sequence[int]]) -> R
     notes = [*part.notes, *[_PARTS_ONLY] * _lacks_prices(part)]
     part = part.model_copy(update={"dispatch": part.dispatch.with_whole_prices(), "notes": notes})
     positions = {key: {index: k for k, index in enumerate(own, 1)} for key, own in indices.items()}
-    positions[RAMP.key] = positions.get("generators", {})
+    positions[RAMP.key] = positions[MOVE.key] = positions.get("generators", {})
 
     def own_tables(point: OperatingPoint | After) -> dict[str, Any]:
         own, lists = set(by_node(point)), {}
@@ -215,7 +217,9 @@ def _joined(kind: Equipment[Any, Any], points: Sequence[OperatingPoint]) -> list
         own = set(by_node(point)) if len(points) > 1 else set()
         for row in getattr(point, kind.key):
             other = merged.setdefault(number := getattr(row, kind.number), row)
-            if other is not row and isinstance(kind, Line):
+            if kind is BORDER and row.shadow_price is not None:
+                merged[number] = row
+            elif other is not row and isinstance(kind, Line):
                 first, second = (other, row) if kind.holds_second_end(row, own) else (row, other)
                 merged[number] = first.model_copy(
                     update={f: getattr(second, f) for f in kind.out_at_second_end} | shadow_sum(first, second)

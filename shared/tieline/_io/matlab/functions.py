@@ -183,9 +183,9 @@ def _struct(*pairs: Value) -> dict[str, Value]:
     return dict(zip(names, pairs[1::2], strict=True))
 
 
-def _toggle_dcline(case: Value, state: Value) -> Value:
+def _toggle(refusal: str, case: Value, state: Value) -> Value:
     if not (isinstance(case, dict) and isinstance(state, str) and state.lower() == "on"):
-        raise Refusal("a dcline is always modelled; set its status to 0 to switch it off")
+        raise Refusal(refusal)
     return case
 
 
@@ -204,5 +204,6 @@ _OTHERS: dict[str, Callable[..., Any]] = {
     "isfield": lambda struct, name: isinstance(struct, dict) and isinstance(name, str) and name in struct,
     "struct": _struct,
     "idx_dcline": lambda: {name: matrix(float(number)) for name, number in DCLINE.items()},
-    "toggle_dcline": _toggle_dcline,
+    "toggle_dcline": partial(_toggle, "a dcline is always modelled; set its status to 0 to switch it off"),
+    "toggle_iflims": partial(_toggle, "interface limits always hold; remove mpc.if to lift them"),
 }

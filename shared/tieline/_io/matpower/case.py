@@ -82,6 +82,12 @@ ENDS: dict[str, tuple[list[int], list[int]]] = {
 }
 DIRECT = ("lcc", "dcline")
 COSTS = {"gen": "gencost", "dcline": "dclinecost"}
+# Tables that few cases have, with their columns. The first two are `mpc.if.map` and `mpc.if.lims`.
+OPTIONAL = {
+    "if_map": ("ifnum", "branchidx"),
+    "if_lims": ("ifnum", "lower", "upper"),
+    "redispatch": ("up_price", "down_price"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +98,7 @@ class Case:
     without a solved case's results, and then those of `EXTRA` if the table uses any.
     `busdc`, `convdc`, `branchdc` and `dcpol` are MatACDC's. `storage` and `time_elapsed`, the hours
     of a case with stores and no profile, are PowerModels'.
+    `if_map` and `if_lims` are MATPOWER's interfaces. `redispatch` has each unit's prices of moving, if given.
     `names` holds columns of text, such as `bus_name`. `notes` says what was assumed.
     `dead` holds the nodes that are left out because their island has no load and no unit.
     """
@@ -115,6 +122,9 @@ class Case:
     dcpol: float = field(default=2.0, repr=False)
     storage: Table = field(default_factory=lambda: np.zeros((0, len(COLUMNS["storage"]))), repr=False)
     time_elapsed: float = field(default=1.0, repr=False)
+    if_map: Table = field(default_factory=lambda: np.zeros((0, 2)), repr=False)
+    if_lims: Table = field(default_factory=lambda: np.zeros((0, 3)), repr=False)
+    redispatch: Table = field(default_factory=lambda: np.zeros((0, 2)), repr=False)
 
 
 def nodes_of(case: Case, table: str) -> Table:
@@ -138,6 +148,11 @@ def in_service(case: Case, table: str) -> Mask:
 def needs_cost(case: Case) -> Mask:
     """The units in service, but for those whose active power is fixed, such as an SVC."""
     return np.asarray(in_service(case, "gen") & (case.gen[:, PMIN] != case.gen[:, PMAX]))
+
+
+def move_prices(case: Case) -> Table:
+    """A row for each unit: what a MWh up and a MWh down from its schedule cost."""
+    return case.redispatch[:, :2] if len(case.redispatch) else np.ones((len(case.gen), 2))
 
 
 def widened(rows: Table, table: str) -> Table:

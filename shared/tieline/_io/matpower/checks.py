@@ -13,6 +13,7 @@ from tieline._core.limits import MAX_BUS_NUMBER
 from tieline._core.rules import Rules
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import COLUMNS, Case, Table, in_service
+from tieline._io.matpower.interfaces import interface_problems
 from tieline._io.matpower.rows import FIELDS, HUGE, KIND_OF, as_modelled
 from tieline._network.equipment.cost import points_problem
 
@@ -70,6 +71,7 @@ def case_problems(case: Case, lines: Mapping[str, Sequence[int]], part: bool = F
         elif count:
             twice = ", or twice as many with reactive costs" if table == "gen" else ""
             whole.append(f"{costs} has {count} rows, and needs the {len(owners)} of {table}{twice}")
+    whole += [*interface_problems(case), *_move_problems(case)]
     return [f"{case.source}: {problem}" for problem in whole] + list(dict.fromkeys(problems))
 
 
@@ -121,6 +123,23 @@ def _rules(
         problems,
         {name: headers[k] for name, k in fields.items()},
     )
+
+
+def _move_problems(case: Case) -> Iterator[str]:
+    if len(case.redispatch) not in (0, len(case.gen)):
+        yield f"redispatch has {len(case.redispatch)} rows, and needs the {len(case.gen)} of gen"
+    for k, (up, down) in enumerate(case.redispatch[:, :2].tolist(), 1):
+        if problem := move_problem(up, down):
+            yield f"redispatch row {k}: {problem}"
+
+
+def move_problem(up: float, down: float) -> str | None:
+    """Why these are no prices of a unit's move."""
+    if not (abs(up) < HUGE and abs(down) < HUGE):
+        return "up_price and down_price must be finite numbers"
+    if up + down < 0:
+        return f"up_price {up:g} and down_price {down:g} add up to less than 0, so moving both ways would pay"
+    return None
 
 
 def check_rows(rows: Rules, table: str) -> None:

@@ -12,10 +12,12 @@ from tieline._core.wording import listed, printable
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import COLUMNS, Case, Table, bus_rows, in_service
 from tieline._io.matpower.dc_grid import in_standard_order, respelt, with_spare_dc_buses
+from tieline._io.matpower.interfaces import unnested
 
 # The columns that each table must have.
 TABLES = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 17, "dclinecost": 4, "lcc": 18}
 TABLES |= {table: len(COLUMNS[table]) for table in (*c.DC_GRID, "storage")}
+TABLES |= {table: len(columns) for table, columns in c.OPTIONAL.items()}
 NAMES = {f"{table}_name": table for table in COLUMNS} | {"gentype": "gen", "genfuel": "gen"}
 NAMES |= {"gen_id": "gen", "branch_id": "branch", "bus_boundary": "bus"}
 EXTRAS = {f"tieline_{table}": table for table in c.EXTRA}
@@ -26,7 +28,6 @@ success et f x om mu var nle nli lin nln qdc nlc cost raw iterations"""
 _NOT_MODELLED = {
     "a DC grid in pandapower's layout, not in MatACDC's": "bus_dc branch_dc source_dc vsc",
     "reserve requirements": "reserves",
-    "interface flow limits": "if",
     "user constraints": "A l u user_constraints zl zu",
     "user costs": "N Cw H fparm",
     "callbacks that extend the problem": "userfcn",
@@ -63,7 +64,7 @@ def from_fields(
 ) -> tuple[Case, list[str]]:
     """The case and the problems of its fields. Raises if the tables cannot even be checked."""
     broken: list[str] = []
-    fields = respelt(fields, broken)
+    fields = unnested(respelt(fields, broken), broken)
     problems = list(_refused(fields))
     tables = {key: _table(fields.get(key), key, broken, headers.get(key)) for key in TABLES}
     poles = real_array(2 if is_empty(fields.get("dcpol")) else fields["dcpol"])
@@ -140,7 +141,7 @@ def _refused(fields: Mapping[str, Any]) -> Iterator[str]:
     for key, value in fields.items():
         if key in _KNOWN or is_empty(value):
             continue
-        if key in _MEANINGS and not (key == "userfcn" and _only_dcline(value)):
+        if key in _MEANINGS and not (key == "userfcn" and _only_modelled(value)):
             _, moved, table = _MEANINGS[key].partition(" that are not in ")
             remedy = f"give them as fixed rows of {table}, and remove it" if moved else "remove it to go on"
             yield f"mpc.{key} holds {_MEANINGS[key]}, which Tieline does not model; {remedy}"
@@ -148,9 +149,9 @@ def _refused(fields: Mapping[str, Any]) -> Iterator[str]:
             yield f"mpc.{key} would be ignored; is mpc.{meant} meant?"
 
 
-def _only_dcline(userfcn: object) -> bool:
+def _only_modelled(userfcn: object) -> bool:
     status = userfcn.get("status") if isinstance(userfcn, Mapping) else None
-    return isinstance(status, Mapping) and list(status) == ["dcline"]
+    return isinstance(status, Mapping) and bool(status) and set(status) <= {"dcline", "iflims"}
 
 
 def _ignored(fields: Mapping[str, Any]) -> Iterator[str]:
@@ -241,7 +242,7 @@ def _with_conductance(case: Case, value: object) -> Case:
 
 def to_fields(case: Case) -> dict[str, Any]:
     """Undoes `from_fields`."""
-    tables = {key: getattr(case, key) for key in TABLES}
+    tables = {key: getattr(case, key) for key in TABLES if key not in c.OPTIONAL or len(getattr(case, key))}
     scalars = {"baseMVA": case.base_mva, "dcpol": case.dcpol}
     if len(case.storage):
         scalars["time_elapsed"] = case.time_elapsed

@@ -19,7 +19,7 @@ _COST = ("model", "startup", "shutdown", "n")
 
 def _header(table: str, width: int) -> list[str]:
     """A cost's coefficients or points are cost1, cost2 and so on."""
-    return [*COLUMNS.get(table, _COST), *(f"cost{k + 1}" for k in range(width))][:width]
+    return [*(COLUMNS | c.OPTIONAL).get(table, _COST), *(f"cost{k + 1}" for k in range(width))][:width]
 
 
 def _texts(table: str) -> list[str]:

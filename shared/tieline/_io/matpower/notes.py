@@ -1,6 +1,6 @@
 """What a user should know of how a valid case is taken."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -9,7 +9,11 @@ from tieline._core.wording import listed
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import Case, in_service, power_factor_ratios
 from tieline._io.matpower.dc_grid import dc_notes
+from tieline._io.matpower.interfaces import interface_notes
 from tieline._io.matpower.islands import dead_notes, reference_rows
+
+_NO_COSTS = "the case has no costs; a solve needs them, from --costs, or --objective redispatch or losses"
+_ALL_FREE = "every cost is 0, so any feasible point is optimal"
 
 
 def case_notes(case: Case) -> Iterator[str]:
@@ -46,9 +50,15 @@ def case_notes(case: Case) -> Iterator[str]:
         beyond = np.resize(owners, len(costs)) & unused.any(axis=1)
         yield from about(table, beyond, "the values beyond its n are ignored")
     if len(case.gen) and not len(case.gencost):
-        yield "the case has no costs; a solve needs them, from --costs"
+        yield _NO_COSTS
     elif not case.gencost[:, c.COST :].any() and not case.dclinecost[:, c.COST :].any():
-        yield "every cost is 0, so any feasible point is optimal"
+        yield _ALL_FREE
+    yield from interface_notes(case)
+
+
+def costs_aside(notes: Iterable[str]) -> tuple[str, ...]:
+    """Those that still hold when the objective is not the cost."""
+    return tuple(note for note in notes if note not in (_NO_COSTS, _ALL_FREE))
 
 
 def _numbers(case: Case, rows: Mask) -> str:

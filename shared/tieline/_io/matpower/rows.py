@@ -11,6 +11,7 @@ from tieline._core.table import Table, records
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import Case, in_service
 from tieline._io.matpower.dc_grid import rated_current, without_absent_parts
+from tieline._io.matpower.interfaces import interfaces
 from tieline._io.matpower.islands import reference_rows
 from tieline._network.equipment.cost import Cost
 from tieline._network.equipment.generator import CapabilityLine
@@ -61,6 +62,7 @@ def as_modelled(rows: c.Table, table: str) -> c.Table:
 def whole(case: Case, name: str = "1") -> Region:
     """The case as one region."""
     lists = {kind.key: rows_of(case, table) for table, kind in KIND_OF.items()}
+    lists["interfaces"] = interfaces(case)
     return Region.model_validate({"name": name, "base_mva": case.base_mva, **lists})
 
 

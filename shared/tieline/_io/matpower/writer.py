@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from tieline._io.matpower.case import COLUMNS, DC_GRID, EXTRA, Case, Table
+from tieline._io.matpower.case import COLUMNS, DC_GRID, EXTRA, OPTIONAL, Case, Table
 from tieline._io.matpower.fields import EXTRAS, TABLES, with_extras_apart
 
 # MATLAB's and Octave's.
@@ -34,7 +34,7 @@ def case_text(
         f"mpc.{key} = {number_text(value)};"
         for key, value in {"baseMVA": case.base_mva, **poles, **hours, **(scalars or {})}.items()
     ]
-    headers = COLUMNS | {key: EXTRA[table] for key, table in EXTRAS.items()}
+    headers = COLUMNS | OPTIONAL | {key: EXTRA[table] for key, table in EXTRAS.items()}
     tables: dict[str, tuple[Sequence[str], Table]] = {
         key: (headers.get(key, _COST), np.asarray(rows))
         for key, rows in with_extras_apart({key: getattr(case, key) for key in TABLES}).items()
@@ -65,7 +65,7 @@ def _matrix(key: str, header: Sequence[str], table: Table) -> Iterator[str]:
     if not len(table):  # MATPOWER indexes the columns even so
         yield f"mpc.{key} = zeros(0, {table.shape[1]});"
         return
-    yield f"mpc.{key} = ["
+    yield f"mpc.{key.replace('_', '.') if key.startswith('if_') else key} = ["
     yield from ("\t" + "\t".join(map(number_text, row)) + ";" for row in table.tolist())
     yield "];"
 

@@ -13,11 +13,21 @@ class Flag(NamedTuple):
     metavar: str
     help: str
     is_file: bool = False
+    element: str = ""  # a profile's columns of this element choose it too, with an empty tuple
 
 
 # They are applied in this order. The commands read this at every start, so this file imports little.
 FLAGS: dict[str, Flag] = {
     "shed_price": Flag("P", "Load may be shed, and must-run output spilled, for this much per MWh."),
+    "borders": Flag(
+        "FILE",
+        "Transfer limits and net positions: a CSV file of from_region,to_region,min_mw,max_mw.",
+        is_file=True,
+        element="border",
+    ),
+    "objective": Flag(
+        "cost|redispatch|losses", "What to minimise: the cost, the priced moves from Pg, or the losses."
+    ),
     "outages": Flag(
         "FILE|all",
         "Outages to survive: a CSV file of element,id, a .con file or a change table. all: each branch.",

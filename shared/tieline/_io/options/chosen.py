@@ -11,7 +11,10 @@ from tieline._core.errors import InputError
 from tieline._core.wording import field_problems, listed
 from tieline._io.options import FLAGS, flag_of
 from tieline._io.options.option import Option, Scope
+from tieline._io.profile.day import Day
+from tieline._io.profile.record import Heading
 from tieline._io.ties.split import Split
+from tieline._network.objective import objective_in
 from tieline._network.region import Region
 
 
@@ -42,8 +45,14 @@ class Chosen(dict[str, Any]):
                 raise InputError(*field_problems(error, f"{source}: {flag_of(name)}")) from None
         return values
 
-    def _each(self) -> Iterator[tuple[str, Option[Any], Any]]:
-        return ((name, _declared(name)[0], self[name]) for name in FLAGS if name in self)
+    @property
+    def objective(self) -> str:
+        return objective_in(self)
+
+    def _each(self, day: Day | None = None) -> Iterator[tuple[str, Option[Any], Any]]:
+        elements = {Heading.of(column).element for column in day.profile.columns} - {""} if day else ()
+        chosen = (name for name, flag in FLAGS.items() if name in self or flag.element in elements)
+        return ((name, _declared(name)[0], self.get(name, ())) for name in chosen)
 
     def stored(self) -> dict[str, Any]:
         return {name: _declared(name)[1].dump_python(value, mode="json") for name, _, value in self._each()}
@@ -59,16 +68,16 @@ class Chosen(dict[str, Any]):
 
     def applied(self, region: Region, scope: Scope) -> Region:
         region = region.model_copy(update={"options": self.recorded()})
-        for _, option, value in self._each():
+        for _, option, value in self._each(scope.day):
             region = option.applied(value, region, scope)
         return region
 
     def split(self, split: Split, scope: Scope) -> dict[str, "Chosen"]:
         parts = {centre: Chosen() for centre in split.parts}
-        for name, option, value in self._each():
+        for name, option, value in self._each(scope.day):
             for centre, own in option.split(value, split, scope).items():
                 parts[centre][name] = own
         return parts
 
     def notes(self, scope: Scope) -> list[str]:
-        return [note for _, option, value in self._each() for note in option.notes(value, scope)]
+        return [note for _, option, value in self._each(scope.day) for note in option.notes(value, scope)]

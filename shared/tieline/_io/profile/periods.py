@@ -14,7 +14,7 @@ from tieline._core.rules import Rules
 from tieline._core.wording import first_of, listed, printable
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import Case, in_service
-from tieline._io.matpower.checks import check_rows, column_of
+from tieline._io.matpower.checks import check_rows, column_of, move_problem
 from tieline._io.matpower.islands import without_dead
 from tieline._io.matpower.lookup import Lookup
 from tieline._io.matpower.rows import FIELDS
@@ -23,6 +23,7 @@ from tieline._io.profile.record import (
     GROUP_FIELDS,
     GROUPS,
     LINE_TABLES,
+    MOVE_PRICES,
     SETTABLE,
     Heading,
     Profile,
@@ -73,12 +74,15 @@ def switching(case: Case) -> bytes:
 def bind(
     case: Case, profile: Profile, ties: Sequence[TieRow] | None = None, *, skip_ties: bool = False
 ) -> list[Bound]:
-    """Finds what each column changes. Refuses one that matches nothing, or the same as another."""
+    """Finds what each column changes. Refuses one that matches nothing, or the same as another.
+
+    Borders are no part of a case, and `--borders` finds their columns.
+    """
     finder, found, problems = _Finder(case, ties, profile), list[Bound](), []
     seen: dict[object, str] = {}
     for name, values in profile.columns.items():
         heading = Heading.of(name)
-        if skip_ties and heading.element == "tie":
+        if heading.element == "border" or (skip_ties and heading.element == "tie"):
             continue
         try:
             table, rows = finder.target(heading)
@@ -122,7 +126,7 @@ class _Finder:
             len(self._case.gencost) and self._case.gencost[row, c.MODEL] == c.POLYNOMIAL
         ):
             raise LookupError(f"generator {row + 1} has no polynomial cost, so it has no {field}")
-        return "gencost" if field in COST_TERMS else element, row
+        return "gencost" if field in COST_TERMS else "redispatch" if field in MOVE_PRICES else element, row
 
     def _group(self, element: str, key: str) -> Mask:
         case = self._case
@@ -161,6 +165,8 @@ def applied(case: Case, profile: Profile, columns: Sequence[Bound]) -> list[Case
         tables["bus"] = _loads(case, profile, by_table["loads"], by_table["bus"], problems)
     if by_table["gencost"]:
         tables["gencost"] = _costs(case, len(profile.times), by_table["gencost"])
+    if by_table["redispatch"]:
+        tables["redispatch"] = _move_prices(case, profile, by_table["redispatch"], problems)
     for table in SETTABLE:
         if table != "bus" and by_table[table]:
             tables[table] = _changed(getattr(case, table), table, profile, by_table[table], problems)
@@ -239,6 +245,15 @@ def _costs(case: Case, count: int, columns: Sequence[Bound]) -> Floats:
         last = len(rows[column.rows]) - 1
         _set(costs[:, column.rows, last - COST_TERMS.index(column.field)], column.values)
     return costs
+
+
+def _move_prices(case: Case, profile: Profile, columns: Sequence[Bound], problems: list[str]) -> Floats:
+    prices = _repeated(c.move_prices(case), len(profile.times))
+    for column in columns:
+        _set(prices[:, column.rows, MOVE_PRICES.index(column.field)], column.values)
+    for k, unit in np.argwhere(prices.sum(axis=2) < 0)[:10].tolist():
+        problems.append(f"{profile.place(k)}, generator {unit + 1}: {move_problem(*prices[k, unit])}")
+    return prices
 
 
 def _changed(

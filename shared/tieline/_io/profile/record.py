@@ -19,6 +19,8 @@ from tieline._io.sheets import csv_text
 COST_TERMS = ("c0", "c1", "c2")
 # Of a group of buses. `pd_` leaves the reactive load as it is.
 GROUP_FIELDS = ("load_scale", "pd_scale", "load_mw", "pd_mw")
+MOVE_PRICES = c.OPTIONAL["redispatch"]
+BORDER_FIELDS = {"min_mw": (0,), "max_mw": (1,), "fixed_mw": (0, 1)}  # which of the two limits each sets
 GROUPS = {"area": c.BUS_AREA, "zone": c.ZONE}
 # By table, the column of each field.
 SETTABLE = {
@@ -33,12 +35,16 @@ SETTABLE = {
 }
 for _table in SETTABLE.keys() - {"bus", "storage"}:  # a store keeps its energy through every period
     SETTABLE[_table]["status"] = c.STATUS[_table]
+SETTABLE["gen"]["schedule_mw"] = c.PG
 LINE_TABLES = ("branch", "dcline", "lcc", "branchdc")
 FIELDS_OF: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("", *GROUPS), GROUP_FIELDS),
-    **{table: (*fields, *COST_TERMS * (table == "gen")) for table, fields in SETTABLE.items()},
+    **{
+        table: (*fields, *(COST_TERMS + MOVE_PRICES) * (table == "gen")) for table, fields in SETTABLE.items()
+    },
     "bus": (*SETTABLE["bus"], *GROUP_FIELDS[:3]),
     "tie": tuple({field: None for table in LINE_TABLES for field in SETTABLE[table]}),
+    "border": tuple(BORDER_FIELDS),
 }
 
 
@@ -71,7 +77,7 @@ def value_problem(value: float, field: str) -> str | None:
         return "must be a number of hours above 0"
     if field.endswith("scale") and value < 0:
         return "must be 0 or more"
-    is_limit = any(word in field for word in ("_max_", "_min_", "rate_"))
+    is_limit = any(word in field for word in ("max_", "min_", "rate_"))
     return None if abs(value) < HUGE or (is_limit and math.isinf(value)) else "must be a number below 1e15"
 
 

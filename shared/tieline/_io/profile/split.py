@@ -7,6 +7,7 @@ import numpy as np
 from tieline._core.arrays import Floats
 from tieline._core.errors import InputError
 from tieline._core.wording import printable
+from tieline._io.border_limits import border_columns, regions_in
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import bus_rows
 from tieline._io.profile.day import Day
@@ -29,6 +30,9 @@ def split_profile(day: Day, split: Split) -> dict[str, Profile]:
             raise InputError(f"{place}: its row lies between two regions; put it in service in the case")
         for name, (heading, values) in own:
             found[name][heading] = values
+    for title in border_columns(day.profile):
+        for name in filter(None, regions_in(title, split.parts) or ()):
+            found[name][Heading.of(title)] = np.array(day.profile.columns[title], float)
     return {
         name: Profile(
             source=day.profile.source,
@@ -45,7 +49,7 @@ def split_profile(day: Day, split: Split) -> dict[str, Profile]:
 def _own(day: Day, column: Bound, part: Part) -> Iterator[tuple[Heading, Floats]]:
     case, heading = day.case, Heading.of(column.name)
     if column.table not in ("loads", "bus"):
-        table = "gen" if column.table == "gencost" else column.table
+        table = "gen" if column.table in ("gencost", "redispatch") else column.table
         if column.rows + 1 in (indices := part.indices.get(table, [])):
             number = str(indices.index(column.rows + 1) + 1)
             names = part.case.names.get(f"{table}_name", ())

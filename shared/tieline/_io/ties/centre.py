@@ -10,6 +10,7 @@ import numpy as np
 from tieline._core.nodes import bus_of, dc_node
 from tieline._core.table import Table
 from tieline._io.matpower import case as c
+from tieline._io.matpower.interfaces import interfaces
 from tieline._io.matpower.rows import KIND_OF, rows_of
 from tieline._io.ties.cases import NO_COST, marked_references, padded, rebased
 from tieline._io.ties.split import Part
@@ -30,6 +31,7 @@ def centre_region(name: str, part: Part, ties: Sequence[TieRow], tie_indices: Ma
     for table, indices in part.indices.items():
         rows = tables[KIND_OF[table].key]
         tables[KIND_OF[table].key] = rows.replace(index=np.array(indices, int)[rows.index - 1])
+    tables["interfaces"] = interfaces(case, part.indices.get("branch", ()))
 
     taken = {int(node) for table in ("bus", "busdc") for node in c.nodes_of(case, table).flat}
     spare = (bus for bus in itertools.count(10**6) if taken.isdisjoint((bus, dc_node(bus))))

@@ -13,6 +13,7 @@ from tieline._core.wording import first_of, listed
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import COLUMNS, Case, bus_rows, in_service
 from tieline._io.matpower.fields import NAMES
+from tieline._io.matpower.interfaces import joined
 from tieline._io.matpower.junction import settle
 from tieline._io.ties.boundary import paired
 from tieline._io.ties.cases import (
@@ -74,6 +75,11 @@ def merge(centres: Mapping[str, Case], ties: Sequence[TieRow], source: str) -> t
         active += [tie.cost or NO_COST for tie in ties if tie.table == table]
         reactive = [row for rows, count in own for row in rows[count:] or [NO_COST] * count]
         tables[costs] = padded(active + reactive * any(len(rows) > count for rows, count in own))
+    if not any(len(case.gencost) for case in centres.values()):
+        tables["gencost"] = tables["gencost"][:0]
+    if any(len(case.redispatch) for case in centres.values()):
+        tables["redispatch"] = np.vstack([c.move_prices(case) for case in centres.values()])
+    tables |= joined(list(centres.values()))
     by_number = {int(row[c.BUS_I]): row for row in tables["bus"]}
     for node in (offsets[tie.regions[1]] + tie.buses[1] for tie in ties if tie.paired):
         settle(by_number, tables["branch"][tables["branch"][:, c.T_BUS] == node], node)

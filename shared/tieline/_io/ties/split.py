@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tieline._core.errors import InputError
 from tieline._core.graph import roots
 from tieline._core.names import folded, tidy
 from tieline._core.nodes import bus_of
-from tieline._core.wording import name_problem
+from tieline._core.wording import listed, name_problem
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import COLUMNS, Case, in_service, nodes_of
 from tieline._io.matpower.dc_grid import with_own_dc_buses
 from tieline._io.matpower.fields import NAMES
+from tieline._io.matpower.interfaces import within
 from tieline._io.matpower.islands import reference_rows
 from tieline._io.matpower.rows import KIND_OF
 from tieline._io.ties.cases import rebased, with_references
@@ -85,11 +87,23 @@ def split_case(case: Case, assignment: Mapping[int, str]) -> Split:
     return Split({name: _part(case, name, rows) for name, rows in kept.items()}, ties, indices)
 
 
+def check_interfaces(case: Case, split: Split) -> None:
+    """A centre's own case has no ties, and so no interface that counts one."""
+    kept = [number for part in split.parts.values() for number in part.case.if_lims[:, 0]]
+    if lost := np.setdiff1d(case.if_lims[:, 0], kept).astype(int).tolist():
+        raise InputError(
+            f"{case.source}: interface {listed(lost)} of mpc.if is not within one centre's own grid, which "
+            "has no ties; remove it, and limit the ties with --borders"
+        )
+
+
 def _part(case: Case, name: str, rows: Mapping[str, list[int]]) -> Part:
     tables: dict[str, Any] = {table: getattr(case, table)[kept] for table, kept in rows.items()}
     for table, key in c.COSTS.items():
         costs, count = getattr(case, key), len(getattr(case, table))
         tables[key] = costs[[k + block for block in range(0, len(costs), count or 1) for k in rows[table]]]
+    tables |= within(case, rows["branch"])
+    tables["redispatch"] = case.redispatch[rows["gen"]] if len(case.redispatch) else case.redispatch
     names = {key: tuple(texts[k] for k in rows[NAMES[key]]) for key, texts in case.names.items()}
     part = Case(
         name,

@@ -13,10 +13,12 @@ from tieline._model.additions import Placed, value_of
 from tieline._model.grid import Solution
 from tieline._model.keys import ABSENT, ACTIVE, DIRECT, REACTIVE
 from tieline._model.program import Program
+from tieline._network.borders import TRANSFERS
 from tieline._network.dispatch import Added, Dispatch, OperatingPoint, cost_of
 from tieline._network.equipment.bus import FarBusResult, voltage_prices
 from tieline._network.equipment.kind import Columns
 from tieline._network.equipment.registry import KINDS
+from tieline._network.opf.transfers import transferred_mw
 from tieline._network.region import Region
 from tieline._network.shedding import read_shedding, shed_price
 
@@ -36,7 +38,8 @@ def read_dispatch(region: Region, program: Program, x: Floats, multipliers: Floa
 
     for kind in KINDS:
         if len(rows := region.stacked(kind.key)):
-            keep(kind.key, kind.out, rows, kind.read(solution, rows))
+            flows = {"p_mw": transferred_mw(solution, rows, region.stacked)} if kind in TRANSFERS else {}
+            keep(kind.key, kind.out, rows, kind.read(solution, rows) | flows)
     if price := shed_price(region):
         for own, found in zip(lists, read_shedding(solution, region, price), strict=True):
             own |= found

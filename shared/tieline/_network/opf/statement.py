@@ -11,12 +11,15 @@ from tieline._model.additions import Additions, state
 from tieline._model.grid import GridModel
 from tieline._model.keys import ACTIVE, REACTIVE
 from tieline._model.program import Program
+from tieline._network.equipment.border import Transfers
 from tieline._network.equipment.branch import BRANCH
 from tieline._network.equipment.bus import voltage_limits
 from tieline._network.equipment.registry import KINDS, LINES
+from tieline._network.objective import state_load
 from tieline._network.opf.outages import state_outages
 from tieline._network.opf.quantities import state_optional
 from tieline._network.opf.start import start_voltages
+from tieline._network.opf.transfers import build_transfers
 from tieline._network.region import Region
 from tieline._network.shedding import shed_price, state_shedding
 
@@ -43,8 +46,11 @@ def compile_region(
     formulation.build(model, buses.at(), start_voltages(buses, tables[BRANCH.key]))
     voltage_limits(model, far)
     for kind in KINDS:
-        if len(tables[kind.key]):
-            kind.build(model, tables[kind.key])
+        if len(rows := tables[kind.key]) and isinstance(kind, Transfers):
+            build_transfers(model, kind, rows, tables.__getitem__)
+        elif len(rows):
+            kind.build(model, rows)
+    state_load(model, region)
     if price := shed_price(region):
         state_shedding(model, region, price)
     if region.pricing:

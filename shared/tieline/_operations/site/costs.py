@@ -10,18 +10,20 @@ from pydantic import Field
 from tieline._core.errors import InputError
 from tieline._core.records import Record
 from tieline._core.wording import listed, printable
-from tieline._io.cost_file import cost_rows, unit_ids, with_cost_rows
+from tieline._io.cost_file import cost_rows, unit_ids, with_cost_rows, with_move_rows
 from tieline._io.load import load_part, priced
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import Case
+from tieline._io.matpower.notes import costs_aside
 
 
 class GivenCost(Record):
-    row: list[float] = Field(description="Of `gencost`")
+    row: list[float] = Field(description="Of `gencost`, or of `redispatch`")
     replaces: list[float] | None = Field(None, description="The row in the case's file, if that has costs")
 
 
 Costs = Mapping[str, GivenCost]  # by the unit's name
+_MOVE = "move of "  # before a name, for a row of `redispatch`
 
 
 def _names(case: Case) -> list[str]:
@@ -50,19 +52,24 @@ def without_given(case: Case, given: Costs) -> Case:
     return with_cost_rows(case, {k: cost.replaces or [] for k, cost in found.items()}) if found else case
 
 
-def with_given(case: Case, given: Costs, path: Path | None, region: str) -> tuple[Case, dict[str, GivenCost]]:
+def with_given(
+    case: Case, given: Costs, path: Path | None, region: str, objective: object = "cost"
+) -> tuple[Case, dict[str, GivenCost]]:
     """Gives each unit its last cost, and returns the costs to keep.
 
     A cost in `path` is the newest. One given earlier lasts until the unit's cost in the case itself changes.
+    Prices of moving last until a file gives others.
     """
     names, notes = _names(case), []
     earlier = {k: given[name] for k, name in enumerate(names) if name in given}
     rows = {k: cost.row for k, cost in earlier.items() if _own(case, k) in (None, cost.replaces)}
-    new, stray = cost_rows(case, path.expanduser(), region, rows) if path else ({}, [])
+    new, moved, stray = cost_rows(case, path.expanduser(), region, rows) if path else ({}, {}, [])
+    moves = {k: given[_MOVE + name].row for k, name in enumerate(names) if _MOVE + name in given} | moved
+    missing = []
     if not len(case.gencost):
-        case = case if path or earlier else priced(case)
-        on = np.flatnonzero(c.needs_cost(case))
-        if missing := [names[k] for k in on if k not in rows and k not in new]:
+        case = case if (new or earlier) and objective == "cost" else priced(case, objective)
+        missing = [names[k] for k in np.flatnonzero(c.needs_cost(case)) if k not in rows and k not in new]
+        if missing and objective == "cost":
             raise InputError(
                 f"{case.source}: generator {printable(listed(missing), 300)} is new; give --costs"
             )
@@ -74,7 +81,10 @@ def with_given(case: Case, given: Costs, path: Path | None, region: str) -> tupl
     rows |= new
     lasting = {name: cost for name, cost in given.items() if name not in names}
     lasting |= {names[k]: GivenCost(row=row, replaces=_own(case, k)) for k, row in rows.items()}
-    if rows:
-        case = replace(case, notes=tuple(note for note in case.notes if "has no costs" not in note))
-        case = load_part(with_cost_rows(case, rows, [*stray, *notes]))
-    return case, lasting
+    lasting |= {_MOVE + names[k]: GivenCost(row=row) for k, row in moves.items()}
+    if rows or moves:
+        case = with_cost_rows(
+            replace(case, notes=costs_aside(case.notes)), {} if missing else rows, stray + notes
+        )
+        case = load_part(with_move_rows(case, moves))
+    return priced(case, objective), lasting

@@ -1,0 +1,30 @@
+"""What a region minimises. Its units' costs state all of that but the load, which `losses` subtracts."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from tieline._model.grid import GridModel
+from tieline._network.region import Region
+
+
+def objective_in(options: Mapping[str, Any]) -> str:
+    return str(options.get("objective", "cost"))
+
+
+def state_load(model: GridModel, region: Region) -> None:
+    """A load that falls with the voltage saves no losses."""
+    if objective_in(region.options) == "losses":
+        buses = region.stacked("buses")
+        buses = buses[buses.pd_current_mw != 0]
+        model.pay(buses.at(), (model.stated("load voltage", buses.at()) - 1.0) * -buses.pd_current_mw)
+
+
+def subtracted_load(region: Region, results: Mapping[str, Any]) -> float:
+    """In MW. `results` has the buses' voltages."""
+    if objective_in(region.options) != "losses":
+        return 0.0
+    voltage = {bus.bus: bus.vm_pu for bus in results["buses"]}
+    rise = np.array([voltage[bus] for bus in region.buses.bus.tolist()]) - 1
+    return float((region.buses.pd_mw + rise * region.buses.pd_current_mw).sum() + region.dc_buses.pd_mw.sum())
