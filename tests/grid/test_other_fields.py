@@ -34,7 +34,6 @@ def test_a_unit_on_a_dc_bus_costs_what_one_behind_the_station_does(tmp_path, tab
         (DC + GENDC.replace("60 5", "5 60"), "gendc row 1: pmin is above pmax"),
         (DC + "mpc.gendc = [1 2];", "gendc must be a table of numbers with the columns gen_bus"),
         (DC + "mpc.branchdc = [1 2 0.05 0 0 100 0 0 1];", "DC bus 2 is not in the busdc table"),
-        ("mpc.pst = [3 4];", "mpc.pst holds phase shifters"),
         ("mpc.sssc = [3 4];", "give them as fixed rows of mpc.branch"),
         ("mpc.load_flex = [1 0.3];", "mpc.load_flex holds flexible loads"),
     ],

@@ -1,9 +1,23 @@
-"""A region with its taps and shifters where a solve has put them."""
+"""A region's taps and shifters: free to move, or where a solve has put them."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from tieline._network.dispatch import OperatingPoint
+from tieline._network.equipment.control import Control
 from tieline._network.region import Region
+
+ON_STEPS = "steps"  # the word of `--controls` that makes the solve at the nearest steps the result
+
+
+def with_controls(region: Region, controls: Sequence[Control]) -> Region:
+    """Makes their branches regulated. They take the place of any that those have."""
+    if not controls:
+        return region
+    rows, by_index = region.branches, {row.index: row for row in (*region.controls, *controls)}
+    branches = rows.replace(regulated=rows.regulated | np.isin(rows.index, list(by_index)))
+    return region.model_copy(update={"branches": branches, "controls": map(by_index.get, sorted(by_index))})
 
 
 def as_set(region: Region, point: OperatingPoint) -> Region:

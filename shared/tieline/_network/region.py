@@ -65,6 +65,7 @@ class Region(Record):
     if TYPE_CHECKING:
         storage: Table[Any] = empty_by_default(Record)
         ramps: Table[Any] = empty_by_default(Record)
+        controls: Table[Any] = empty_by_default(Record)
         borders: Table[Any] = empty_by_default(Record)
         interfaces: Table[Any] = empty_by_default(Record)
 

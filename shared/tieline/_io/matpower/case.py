@@ -20,6 +20,7 @@ Q_FREE = 21
 
 F_BUS, T_BUS, BR_R, BR_X, BR_B, RATE_A, RATE_B, RATE_C, TAP, SHIFT, BR_STATUS, ANGMIN, ANGMAX = range(13)
 G_FROM, B_FROM, G_TO, B_TO, RATE_MW, RATE_CURRENT = range(13, 19)
+TM_MIN, TM_MAX, TA_MIN, TA_MAX, TM_STEPS, TA_STEPS = range(19, 25)
 
 MODEL, STARTUP, SHUTDOWN, NCOST, COST = range(5)
 PW_LINEAR, POLYNOMIAL = 1, 2
@@ -68,7 +69,10 @@ EXTRA = {
     "branch": ("g_from", "b_from", "g_to", "b_to", "rateMW", "rateI"),
 }
 WIDTH = {table: len(header.split()) for table, header in _HEADERS.items()}  # without the extra columns
-COLUMNS = {table: (*header.split(), *EXTRA.get(table, ())) for table, header in _HEADERS.items()}
+# The ranges of the tap and of the shift, and their counts of steps. A file has them in `mpc.branch_oltc_pst`.
+_RANGES = {"branch": ("tm_min", "tm_max", "ta_min", "ta_max", "tm_steps", "ta_steps")}
+OPTIONAL = {table: (*names, *_RANGES.get(table, ())) for table, names in EXTRA.items()}
+COLUMNS = {table: (*header.split(), *OPTIONAL.get(table, ())) for table, header in _HEADERS.items()}
 STATUS = {"gen": GEN_STATUS, "branch": BR_STATUS, "dcline": DC_STATUS, "lcc": LCC_STATUS}
 STATUS |= {"convdc": CV_STATUS, "branchdc": BRDC_STATUS, "storage": ST_STATUS}
 DC_GRID = ("busdc", "convdc", "branchdc")
@@ -95,7 +99,7 @@ class Case:
     """A grid in MATPOWER's tables, with every row as read, in service or not.
 
     `bus`, `gen`, `branch`, `dcline` and `lcc` have their input columns (13, 21, 13, 17, and 18 or 20),
-    without a solved case's results, and then those of `EXTRA` if the table uses any.
+    without a solved case's results, and then those of `OPTIONAL` if the table uses any.
     `busdc`, `convdc`, `branchdc` and `dcpol` are MatACDC's. `storage` and `time_elapsed`, the hours
     of a case with stores and no profile, are PowerModels'.
     `if_map` and `if_lims` are MATPOWER's interfaces. `redispatch` has each unit's prices of moving, if given.
@@ -162,6 +166,8 @@ def widened(rows: Table, table: str) -> Table:
 
 def narrowed(rows: Table, table: str) -> Table:
     """Without the extra columns, unless it uses any."""
+    if table == "branch" and not rows[:, TM_MIN:].any():
+        rows = rows[:, :TM_MIN]
     return rows if rows[:, WIDTH[table] :].any() else rows[:, : WIDTH[table]]
 
 

@@ -14,6 +14,7 @@ from tieline._core.rules import Rules
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import COLUMNS, Case, Table, in_service
 from tieline._io.matpower.interfaces import interface_problems
+from tieline._io.matpower.ranges import STEP_TABLES, check_ranges, step_problems, step_tables
 from tieline._io.matpower.rows import FIELDS, HUGE, KIND_OF, as_modelled
 from tieline._network.equipment.cost import points_problem
 
@@ -52,6 +53,9 @@ def case_problems(case: Case, lines: Mapping[str, Sequence[int]], part: bool = F
         rows["convdc"].refuse("Imax", np.isnan(rows["convdc"]["Imax"]), "a number or Inf")
         for table, rules in rows.items():
             check_rows(rules, table)
+        if case.names.keys() & STEP_TABLES.values():
+            tables = [step_tables(case, k) for k in range(len(case.branch))]
+            rows["branch"].report_each(step_problems(case.branch, tables, list(STEP_TABLES.values())))
         _capability(rows["gen"], case.gen)
         rows["gen"].refuse("Q_free", ~np.isin(rows["gen"]["Q_free"], (0, 1)), "1 or 0")
         for rating in ("rateA", "rateMW", "rateI"):
@@ -149,6 +153,8 @@ def check_rows(rows: Rules, table: str) -> None:
         low, high = pattern.format("min"), pattern.format("max")
         rows.refuse(low, ~(rows[low] < HUGE), "a number or -Inf")
         rows.refuse(high, ~(rows[high] > -HUGE), "a number or Inf")
+    if table == "branch":
+        check_ranges(rows)
     if table == "branchdc":
         rows.refuse("rateA", np.isnan(rows["rateA"]), "a number or Inf")
     for rating in ("charge_rating", "discharge_rating", "thermal_rating") * (table == "storage"):

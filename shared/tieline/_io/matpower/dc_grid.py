@@ -23,9 +23,13 @@ _NAMED = re.compile(
 
 
 def column_names(text: str) -> dict[str, list[str]]:
-    """Of each DC table of a file that has a `%column_names%` line above it."""
+    """Of each DC table, or table of ranges, that has a `%column_names%` line above it."""
     found = {SPELLINGS.get(key, key): names.split() for names, key in _NAMED.findall(text)}
-    return {table: names for table, names in found.items() if table in (*c.DC_GRID, "gendc")}
+    return {
+        table: names
+        for table, names in found.items()
+        if table in (*c.DC_GRID, "gendc", "branch_oltc_pst", "pst")
+    }
 
 
 def in_standard_order(rows: Table, table: str, names: list[str], problems: list[str]) -> Table:

@@ -22,6 +22,7 @@ _NO_PART = {
 def case_digests(case: Case) -> dict[str, str]:
     """One for baseMVA, and one for each table that has rows."""
     tables = {key: np.delete(getattr(case, key), _NO_PART.get(key, []), axis=1) for key in TABLES}
+    tables["branch"] = tables["branch"][:, : c.TM_MIN]  # A result with controls states its own ranges.
     tables = {"baseMVA": np.array([[case.base_mva]]), **tables}
     tables |= {"dcpol": np.array([[case.dcpol]])} if len(case.branchdc) else {}
     tables |= {"time_elapsed": np.array([[case.time_elapsed]])} if len(case.storage) else {}

@@ -10,6 +10,7 @@ from tieline._core.errors import InputError
 from tieline._core.limits import MAX_BUSES, MAX_ROWS
 from tieline._core.wording import listed, printable
 from tieline._io.matpower import case as c
+from tieline._io.matpower import ranges
 from tieline._io.matpower.case import COLUMNS, Case, Table, bus_rows, in_service
 from tieline._io.matpower.dc_grid import in_standard_order, respelt, with_spare_dc_buses
 from tieline._io.matpower.interfaces import unnested
@@ -20,8 +21,10 @@ TABLES |= {table: len(COLUMNS[table]) for table in (*c.DC_GRID, "storage")}
 TABLES |= {table: len(columns) for table, columns in c.OPTIONAL.items()}
 NAMES = {f"{table}_name": table for table in COLUMNS} | {"gentype": "gen", "genfuel": "gen"}
 NAMES |= {"gen_id": "gen", "branch_id": "branch", "bus_boundary": "bus"}
+NAMES |= dict.fromkeys(ranges.STEP_TABLES.values(), "branch")
 EXTRAS = {f"tieline_{table}": table for table in c.EXTRA}
 _KNOWN = {"baseMVA", "version", "branch_g", "dcpol", "time_elapsed", "gendc", *TABLES, *NAMES, *EXTRAS}
+_KNOWN |= {ranges.RANGES, ranges.PST}
 # Results, bookkeeping and the obsolete `areas` table: none of them changes the problem.
 _HARMLESS = """areas name order internal lcc_solution busdc_solution convdc_solution branchdc_solution
 success et f x om mu var nle nli lin nln qdc nlc cost raw iterations"""
@@ -35,7 +38,6 @@ _NOT_MODELLED = {
     "switches": "switch dcswitch",
     "expansion candidates": "ne_branch branchdc_ne convdc_ne busdc_ne ne_storage ne_gen ne_pst",
     "FACTS devices": "svc tcsc ssc",
-    "phase shifters that are not in mpc.branch": "pst",
     "series compensators that are not in mpc.branch": "sssc",
     "flexible loads": "load_flex load_extra",
     "loads or shunts that are not in mpc.bus": "load shunt",
@@ -106,6 +108,10 @@ def from_fields(
     for key, table in EXTRAS.items():
         if not is_empty(fields.get(key)):
             tables[table] = _with_extra(tables[table], table, fields[key], f"{source}: {key}")
+    if not is_empty(given := fields.get(ranges.RANGES)):
+        tables["branch"] = ranges.with_ranges(
+            tables["branch"], real_array(given), headers.get(ranges.RANGES), source
+        )
     listed_dc_buses, tables["busdc"] = len(tables["busdc"]), with_spare_dc_buses(tables)
     names = {}
     for key, table in NAMES.items():
@@ -126,9 +132,19 @@ def from_fields(
         dcpol=float(poles.item()),
         time_elapsed=float(hours.item()),
     )
-    return (
-        case if is_empty(fields.get("branch_g")) else _with_conductance(case, fields["branch_g"])
-    ), problems
+    if not is_empty(fields.get("branch_g")):
+        case = _with_conductance(case, fields["branch_g"])
+    if not is_empty(given := fields.get(ranges.PST)):
+        case = _with_shifters(case, ranges.pst_branches(real_array(given), headers.get(ranges.PST), source))
+    return case, problems
+
+
+def _with_shifters(case: Case, rows: Table) -> Case:
+    """They follow the file's own branches."""
+    branch = c.narrowed(np.vstack([c.widened(case.branch, "branch"), rows]), "branch")
+    names = {key: (*texts, *[""] * len(rows) * (NAMES[key] == "branch")) for key, texts in case.names.items()}
+    note = f"pst: its rows are branch {listed(list(range(len(case.branch) + 1, len(branch) + 1)))}"
+    return replace(case, branch=branch, names=names, notes=(*case.notes, note))
 
 
 def is_empty(value: object) -> bool:
@@ -255,7 +271,9 @@ def with_extras_apart(tables: Mapping[str, Any]) -> dict[str, Any]:
     """Tables as a file has them. One of another width has no extra columns, but perhaps a solution's."""
     found = dict(tables)
     for key, table in EXTRAS.items():
-        if (rows := real_array(tables[table])) is not None and rows.shape[1:] == (len(COLUMNS[table]),):
-            found[table], extra = np.hsplit(rows, [c.WIDTH[table]])
+        rows, width = real_array(tables[table]), c.WIDTH[table] + len(c.EXTRA[table])
+        if rows is not None and rows.shape[1:] in ((width,), (len(COLUMNS[table]),)):
+            found[table], extra, limits = np.hsplit(rows, [c.WIDTH[table], width])
             found |= {key: extra.tolist()} if extra.any() else {}
+            found |= {ranges.RANGES: ranges.as_table(rows).tolist()} if limits.any() else {}
     return found

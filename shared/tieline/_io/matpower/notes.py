@@ -11,6 +11,7 @@ from tieline._io.matpower.case import Case, in_service, power_factor_ratios
 from tieline._io.matpower.dc_grid import dc_notes
 from tieline._io.matpower.interfaces import interface_notes
 from tieline._io.matpower.islands import dead_notes, reference_rows
+from tieline._io.matpower.ranges import has_range
 
 _NO_COSTS = "the case has no costs; a solve needs them, from --costs, or --objective redispatch or losses"
 _ALL_FREE = "every cost is 0, so any feasible point is optimal"
@@ -33,6 +34,8 @@ def case_notes(case: Case) -> Iterator[str]:
         yield from about(table, stranded, "left out, as it is at an isolated bus")
     for about_dc in dc_notes(case):
         yield from about(*about_dc)
+    held = "its tap and shift are held as stored, unless --controls moves them within their range"
+    yield from about("branch", on["branch"] & has_range(case.branch), held)
     gen, dcline = c.widened(case.gen, "gen"), case.dcline
     load = on["gen"] & (gen[:, c.PMIN] < 0) & (gen[:, c.PMAX] == 0) & gen[:, [c.QMIN, c.QMAX]].any(axis=1)
     free = "a load whose limits give no single power factor, so its Q is free within them"

@@ -27,7 +27,8 @@ _FIELDS = {
     "bus": "bus - pd_mw qd_mvar gs_mw bs_mvar - - - - - vm_max vm_min pd_current_mw qd_current_mvar",
     "gen": "bus - - q_max q_min - - - p_max p_min",
     "branch": "from_bus to_bus r x b rate_mva - - tap shift_degree - angle_min angle_max"
-    " g_from b_from g_to b_to rate_mw rate_current",
+    " g_from b_from g_to b_to rate_mw rate_current"
+    " tap_min tap_max shift_min shift_max tap_steps shift_steps",
     "lcc": "rectifier_bus inverter_bus - poles rated_kv resistance_ohm rectifier.commutation_ohm"
     " inverter.commutation_ohm u_min u_max i_min_ka i_max_ka rectifier.tap_min"
     " rectifier.tap_max rectifier.angle_min rectifier.angle_max"

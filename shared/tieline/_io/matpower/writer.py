@@ -7,6 +7,7 @@ import numpy as np
 
 from tieline._io.matpower.case import COLUMNS, DC_GRID, EXTRA, OPTIONAL, Case, Table
 from tieline._io.matpower.fields import EXTRAS, TABLES, with_extras_apart
+from tieline._io.matpower.ranges import RANGE_COLUMNS, RANGES
 
 # MATLAB's and Octave's.
 _KEYWORDS = re.compile(
@@ -34,7 +35,9 @@ def case_text(
         f"mpc.{key} = {number_text(value)};"
         for key, value in {"baseMVA": case.base_mva, **poles, **hours, **(scalars or {})}.items()
     ]
-    headers = COLUMNS | OPTIONAL | {key: EXTRA[table] for key, table in EXTRAS.items()}
+    headers = (
+        COLUMNS | OPTIONAL | {key: EXTRA[table] for key, table in EXTRAS.items()} | {RANGES: RANGE_COLUMNS}
+    )
     tables: dict[str, tuple[Sequence[str], Table]] = {
         key: (headers.get(key, _COST), np.asarray(rows))
         for key, rows in with_extras_apart({key: getattr(case, key) for key in TABLES}).items()
@@ -56,10 +59,10 @@ def function_name(stem: str) -> str:
 def _matrix(key: str, header: Sequence[str], table: Table) -> Iterator[str]:
     if key in EXTRAS:
         yield f"\n%   More columns of mpc.{EXTRAS[key]}, which Tieline reads and MATPOWER does not."
-    # PowerModelsACDC needs the names of its tables' columns.
+    # PowerModels needs the names of its tables' columns.
     yield (
         "\n" * (key not in EXTRAS)
-        + f"%{'column_names%' * (key in DC_GRID)}\t"
+        + f"%{'column_names%' * (key in (*DC_GRID, RANGES))}\t"
         + "\t".join(header[: None if header is _COST else table.shape[1]])
     )
     if not len(table):  # MATPOWER indexes the columns even so

@@ -28,6 +28,10 @@ FLAGS: dict[str, Flag] = {
     "objective": Flag(
         "cost|redispatch|losses", "What to minimise: the cost, the priced moves from Pg, or the losses."
     ),
+    "controls": Flag(
+        "taps,shifters",
+        "Move these within the file's ranges. Add ,steps for the result at the nearest steps.",
+    ),
     "outages": Flag(
         "FILE|all",
         "Outages to survive: a CSV file of element,id, a .con file or a change table. all: each branch.",

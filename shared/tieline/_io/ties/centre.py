@@ -11,6 +11,7 @@ from tieline._core.nodes import bus_of, dc_node
 from tieline._core.table import Table
 from tieline._io.matpower import case as c
 from tieline._io.matpower.interfaces import interfaces
+from tieline._io.matpower.ranges import control_of
 from tieline._io.matpower.rows import KIND_OF, rows_of
 from tieline._io.ties.cases import NO_COST, marked_references, padded, rebased
 from tieline._io.ties.split import Part
@@ -36,7 +37,7 @@ def centre_region(name: str, part: Part, ties: Sequence[TieRow], tie_indices: Ma
     taken = {int(node) for table in ("bus", "busdc") for node in c.nodes_of(case, table).flat}
     spare = (bus for bus in itertools.count(10**6) if taken.isdisjoint((bus, dc_node(bus))))
     far = dict[tuple[str, int], int]()  # the node here of each neighbour's node
-    named = []
+    named, held = [], []
     for tie in ties:
         (table, kind), end = TIE_KINDS[tie.kind], tie.regions.index(name)
         near, other = tie.buses[end], (tie.regions[1 - end], tie.nodes[1 - end])
@@ -62,7 +63,11 @@ def centre_region(name: str, part: Part, ties: Sequence[TieRow], tie_indices: Ma
         if table in c.COSTS:
             alone[c.COSTS[table]] = padded([tie.cost or NO_COST])
         (row,) = rows_of(replace(case, **alone), table, np.ones(1, bool))
-        seen = kind.seen_from(row.model_copy(update={"index": index}), end)
+        # Both ends model a tie that has a range alike, whether or not its owner's option then moves it.
+        given = {"index": index, "regulated": 1} if tie.has_range() else {"index": index}
+        if tie.has_range() and not end:
+            held.append(control_of(tie_indices[tie.name], tie.row(tie.buses), (), ()))
+        seen = kind.seen_from(row.model_copy(update=given), end)
         tables[kind.key] = tables[kind.key].joined(Table.of(kind.row, [seen]))
     for line in LINES:
         if line.key in tables:
@@ -78,6 +83,7 @@ def centre_region(name: str, part: Part, ties: Sequence[TieRow], tie_indices: Ma
             "name": name,
             "base_mva": BASE_MVA,
             "ties": named,
+            "controls": sorted(held, key=lambda control: control.index),
             **tables,
             **lists,
         }

@@ -15,6 +15,7 @@ from tieline._io.matpower.case import COLUMNS, Case, bus_rows, in_service
 from tieline._io.matpower.fields import NAMES
 from tieline._io.matpower.interfaces import joined
 from tieline._io.matpower.junction import settle
+from tieline._io.matpower.ranges import STEP_TABLES
 from tieline._io.ties.boundary import paired
 from tieline._io.ties.cases import (
     NO_COST,
@@ -25,6 +26,12 @@ from tieline._io.ties.cases import (
     with_references,
 )
 from tieline._io.ties.table import BASE_MVA, TieRow
+
+
+def _text(tie: TieRow, key: str) -> str:
+    """A tie's entry in a column of text."""
+    steps = dict(zip(STEP_TABLES.values(), tie.step_tables or ("", ""), strict=True))
+    return steps.get(key, tie.name)
 
 
 def merge(centres: Mapping[str, Case], ties: Sequence[TieRow], source: str) -> tuple[Case, dict[str, int]]:
@@ -92,7 +99,7 @@ def merge(centres: Mapping[str, Case], ties: Sequence[TieRow], source: str) -> t
             for case in centres.values()
             for text in case.names.get(key, [""] * len(getattr(case, table)))
         ]
-        if any(texts := texts + [tie.name for tie in ties if tie.table == table]):
+        if any(texts := texts + [_text(tie, key) for tie in ties if tie.table == table]):
             names[key] = tuple(texts)
     tables["time_elapsed"] = max(hours.values(), default=1.0)
     whole = Case(Path(source).stem, source, BASE_MVA, **tables, names=names)

@@ -21,6 +21,7 @@ from tieline._core.wording import first_of, listed, name_problem, printable
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import COLUMNS
 from tieline._io.matpower.checks import check_rows, column_of, cost_problems
+from tieline._io.matpower.ranges import step_problems
 from tieline._io.matpower.rows import FIELDS
 from tieline._io.numbers import decimal_marks, read_number
 from tieline._io.sheets import Cells, is_missing, read_sheet, sample_rows, sheet_rows, unguarded
@@ -34,6 +35,7 @@ from tieline._io.ties.table import (
     DEFAULTS,
     ENDS,
     POSITIONS,
+    STEP_COLUMNS,
     TIE_KINDS,
     TieRow,
 )
@@ -42,7 +44,7 @@ _IN_OHMS = {"r_ohm": "r_pu", "x_ohm": "x_pu", "b_us": "b_pu"}  # of an AC tie, w
 _NUMBERS = [*dict.fromkeys(column for columns in POSITIONS.values() for column in columns), *_IN_OHMS, "kv"]
 _COLUMNS = {
     column.replace("_", ""): column
-    for column in (*COMMON, *_NUMBERS, COST_POINTS, "cost_c0", "cost_c1", "cost_c2")
+    for column in (*COMMON, *_NUMBERS, *STEP_COLUMNS, COST_POINTS, "cost_c0", "cost_c1", "cost_c2")
 }
 _STATUS = dict.fromkeys(("", "1", "true", "yes", "on"), True) | dict.fromkeys(
     ("0", "false", "no", "off"), False
@@ -195,7 +197,10 @@ def _tie(cells: dict[str, str], marks: set[str], spellings: dict[str, str], plac
         raise ValueError(f"both ends are in region {first}; a line within a centre belongs in its own file")
 
     cells = _without_blanks(cells, kind, in_service)
-    given = {column: number(column) for column in cells if column not in (*COMMON, COST_POINTS)}
+    given = {
+        column: number(column) for column in cells if column not in (*COMMON, COST_POINTS, *STEP_COLUMNS)
+    }
+    steps = tuple(cells.get(column, "") for column in STEP_COLUMNS)
     table, cost = TIE_KINDS[kind][0], []
     if table in ("branch", "branchdc"):
         _to_per_unit(given)
@@ -229,6 +234,7 @@ def _tie(cells: dict[str, str], marks: set[str], spellings: dict[str, str], plac
                 *(terms.get(k, 0.0) for k in range(max(terms), -1, -1)),
             ]
     foreign = [column for column, value in given.items() if value and column not in POSITIONS[kind]]
+    foreign += [column for column in STEP_COLUMNS if column in cells and table != "branch"]
     if foreign := foreign + [COST_POINTS] * (COST_POINTS in cells and not cost):
         raise ValueError(f"{', '.join(foreign)}: not for a tie of kind {kind}; leave it empty")
     values = [0.0] * len(COLUMNS[table])
@@ -236,6 +242,8 @@ def _tie(cells: dict[str, str], marks: set[str], spellings: dict[str, str], plac
         values[k] = given.get(column, DEFAULTS.get(column, 0.0))
     if in_service and (needed := [column for column, k in POSITIONS[kind].items() if math.isnan(values[k])]):
         raise ValueError(f"a tie of kind {kind} needs {', '.join(needed)}")
+    if table == "branch" and not any(values[c.TM_MIN :]):  # as earlier releases stored it
+        del values[c.TM_MIN :]
     return TieRow(
         name=tidy(cells["name"]),
         kind=kind,
@@ -244,6 +252,7 @@ def _tie(cells: dict[str, str], marks: set[str], spellings: dict[str, str], plac
         buses=(bus("from_bus"), bus("to_bus")),
         values=tuple(values),
         cost=tuple(cost),
+        step_tables=steps * any(steps),
         place=place,
     )
 
@@ -313,5 +322,7 @@ def _number_problems(rows: Sequence[TieRow], source: str) -> list[str]:
         )
         with np.errstate(all="ignore"):
             check_rows(rules, table)
+        if table == "branch":
+            rules.report_each(step_problems(values, [tie.step_tables for tie in ties], STEP_COLUMNS))
         rules.report_each(cost_problems(padded([tie.cost or NO_COST for tie in ties]), on))
     return problems

@@ -17,6 +17,7 @@ from tieline._io.matpower.dc_grid import with_own_dc_buses
 from tieline._io.matpower.fields import NAMES
 from tieline._io.matpower.interfaces import within
 from tieline._io.matpower.islands import reference_rows
+from tieline._io.matpower.ranges import step_tables
 from tieline._io.matpower.rows import KIND_OF
 from tieline._io.ties.cases import rebased, with_references
 from tieline._io.ties.table import TIE_KINDS, TieRow
@@ -82,6 +83,7 @@ def split_case(case: Case, assignment: Mapping[int, str]) -> Split:
                 buses=(bus_of(start), bus_of(end)),
                 values=values[table][k].tolist(),
                 cost=costs[k].tolist() if len(costs) else (),
+                step_tables=step_tables(case, k) if table == "branch" else (),
             )
         )
     return Split({name: _part(case, name, rows) for name, rows in kept.items()}, ties, indices)

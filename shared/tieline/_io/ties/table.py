@@ -2,12 +2,14 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
+import numpy as np
 from pydantic import Field
 
-from tieline._core.records import Record
+from tieline._core.records import Record, if_used
 from tieline._io.matpower import case as c
+from tieline._io.matpower.ranges import CHANGERS, has_range
 from tieline._io.matpower.rows import FIELDS, KIND_OF
 from tieline._io.matpower.writer import number_text
 from tieline._io.sheets import csv_text
@@ -17,6 +19,7 @@ BASE_MVA = 100.0
 ENDS = ("from_region", "from_bus", "to_region", "to_bus")
 COMMON = ("name", "kind", "status", *ENDS)
 COST_POINTS, COST_TERM = "cost_points", re.compile(r"cost_c(\d{1,2})")
+STEP_COLUMNS = "tap_table", "shift_table"  # of an AC tie: text, for steps that are not even
 TIE_KINDS = {kind.tie_kind: (table, kind) for table, kind in KIND_OF.items() if isinstance(kind, Line)}
 # By kind, where each column of the tie table stands in the MATPOWER row.
 POSITIONS = {
@@ -49,6 +52,7 @@ class TieRow(Record, allow_inf_nan=True, ser_json_inf_nan="constants"):
     values: tuple[float, ...]
     cost: tuple[float, ...] = ()  # a row of `gencost`
     paired: bool = False  # from two halves at a boundary node, and not from a table
+    step_tables: tuple[str, ...] = if_used((), "Of its tap and of its shift, as in `STEP_COLUMNS`")
     place: str = Field("", exclude=True)  # in its file
 
     @property
@@ -58,6 +62,9 @@ class TieRow(Record, allow_inf_nan=True, ser_json_inf_nan="constants"):
     @property
     def nodes(self) -> list[int]:
         return [TIE_KINDS[self.kind][1].node(bus) for bus in self.buses]
+
+    def has_range(self, kinds: Collection[str] = CHANGERS) -> bool:
+        return self.table == "branch" and bool(has_range(np.array([self.values]), kinds)[0])
 
     def row(self, buses: Iterable[int]) -> list[float]:
         """Between these buses."""
@@ -80,6 +87,7 @@ def tie_table_text(ties: Sequence[TieRow]) -> str:
                 value or not (column.startswith("inverter_tap") or k >= c.WIDTH[tie.table])
             ):
                 row[column] = number_text(value or 1.0 if column == "tap" else value)
+        row |= {column: text for column, text in zip(STEP_COLUMNS, tie.step_tables, strict=False) if text}
         count = int(tie.cost[c.NCOST]) if tie.cost and tie.cost[c.NCOST] >= 0 else 0
         numbers = list(map(number_text, tie.cost[c.COST :]))
         if count and tie.cost[c.MODEL] == c.PW_LINEAR:

@@ -12,7 +12,7 @@ from tieline._algorithms.settings import Settings
 from tieline._core.errors import InputError
 from tieline._core.text import read_model
 from tieline._core.wording import listed
-from tieline._io.matpower.case import Case, in_service
+from tieline._io.matpower.case import TM_MIN, Case, in_service
 from tieline._io.options.chosen import Chosen
 from tieline._io.options.option import Scope
 from tieline._io.profile.day import Day
@@ -132,6 +132,13 @@ def centres_of(
     own = (chosen or Chosen()).split(split, Scope(case, day, assignment))
     varied = {Heading.of(name)[:2] for profile in profiles.values() for name in profile.columns}
     live = [tie for tie in ties if tie.in_service or ("tie", tie.name) in varied]
+    if "controls" not in (chosen or ()):  # A range alone would change how a tie is modelled.
+        live = [
+            t.model_copy(update={"values": t.values[:TM_MIN], "step_tables": ()})
+            if t.table == "branch"
+            else t
+            for t in live
+        ]
     more |= {
         "tie_indices": indices,
         "hours": case.time_elapsed if in_service(case, "storage").any() else None,
