@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tieline._api.run.options import StudyOptions
+from tieline._api.verify_outages import after_outages
 from tieline._core.errors import InputError
 from tieline._core.text import read_json
 from tieline._core.wording import listed
@@ -122,6 +123,10 @@ def checked(
     final = options.final_energy or (data.final_energy if data else None)
     found += violations(cases, result, name, final, case)
     found += tie_violations([_ends(own, data.name) for own in ties] if data else [], result)
+    if not any(violation.kind.startswith("rows") for violation in found):
+        chosen = chosen_for(reported, name, data, options)
+        ends = [_ends(own, data.name) for own in ties] if data else []
+        found += after_outages(reported, name, chosen, case, cases, ends, data.ties if data else None)
     if options.extension is None:
         if fields.get("extension"):
             raise InputError(

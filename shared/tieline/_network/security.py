@@ -43,11 +43,12 @@ class Move(Row):
 
 
 class TieFlow(Row):
-    """Drawn from the centre's own bus, after an outage."""
+    """What a tie draws from the centre's own bus after an outage, and the voltage there."""
 
     name: str
     p_mw: float
     q_mvar: float
+    vm_pu: float = 1.0
 
 
 @with_every_kind

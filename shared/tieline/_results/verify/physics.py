@@ -40,6 +40,9 @@ TOLERANCES = {
     RAMP: 0.01,
     "reported cost (relative)": 1e-6,
     "tie limit (MVA)": 0.1,
+    "outages that differ": 0.0,
+    "after an outage (tolerances)": 1.0,
+    "worst loading (points)": 0.5,
     "extension's rows that differ": 0.0,
     "extension's limit (tolerances)": 1.0,
     "extension's value (tolerances)": 1.0,
@@ -86,14 +89,18 @@ def violations(
     found = []
     if reported.periods:
         first = result["periods"][0]
-        odd = [key for key in (*_KEYS.values(), "ramps", "ties") if result.get(key, []) != first.get(key, [])]
+        odd = [
+            key
+            for key in (*TABLE_KEYS.values(), "ramps", "ties")
+            if result.get(key, []) != first.get(key, [])
+        ]
         found.append(Violation("top-level tables that differ", len(odd), f"{listed(odd)}, against period 1"))
     # An extension's cost is taken as reported: only its own file can check it.
     added = sum(row.value for row in reported.extension if row.kind == "cost")
     per_hour = added / (sum(point.hours for point in points) or 1.0)
     for k, pair in enumerate(zip(cases, points, strict=True), 1):
         period = f" in period {k}" * (len(points) > 1)
-        found += [v._replace(where=v.where + period) for v in _of_one(*pair, per_hour)]
+        found += [v._replace(where=v.where + period) for v in point_violations(*pair, per_hour)]
     if not any(v.kind.startswith("rows") for v in found):
         free = (final_energy or reported.final_energy) == "free"
         timed = reported.periods or [reported.model_copy(update={"hours": cases[0].time_elapsed})]
@@ -110,7 +117,7 @@ def violations(
     return [worst[kind] for kind in TOLERANCES if kind in worst]
 
 
-def _of_one(case: Case, point: Point, added_cost: float) -> list[Violation]:
+def point_violations(case: Case, point: Point, added_cost: float = 0.0) -> list[Violation]:
     case = without_dead(case, [tie.node for tie in point.ties])
     if mismatch := _mismatch(case, point):
         return [mismatch]
@@ -130,8 +137,8 @@ def faults(case: Case | Sequence[Case], result: Mapping[str, Any]) -> list[str]:
     return [str(v) for v in violations(case, result) if v.is_fault]
 
 
-_KEYS = {"bus": "buses", "gen": "generators", "branch": "branches", "lcc": "lcc", "dcline": "dclines"}
-_KEYS |= {"busdc": "dc_buses", "convdc": "converters", "branchdc": "dc_branches", "storage": "storage"}
+TABLE_KEYS = {"bus": "buses", "gen": "generators", "branch": "branches", "lcc": "lcc", "dcline": "dclines"}
+TABLE_KEYS |= {"busdc": "dc_buses", "convdc": "converters", "branchdc": "dc_branches", "storage": "storage"}
 
 
 def _numbers(case: Case, table: str) -> Any:
@@ -142,7 +149,7 @@ def _numbers(case: Case, table: str) -> Any:
 
 def _mismatch(case: Case, reported: Point) -> Violation | None:
     count, places = 0, []
-    for table, key in _KEYS.items():
+    for table, key in TABLE_KEYS.items():
         numbers = _numbers(case, table)
         known = set(numbers.tolist())
         seen = Counter(row.number for row in getattr(reported, key))
@@ -208,7 +215,7 @@ class _Check:
     def _rows(self, table: str, label: str) -> _Rows:
         on = in_service(self._case, table)
         numbers = _numbers(self._case, table)[on]
-        given = {row.number: row for row in getattr(self._reported, _KEYS[table])}
+        given = {row.number: row for row in getattr(self._reported, TABLE_KEYS[table])}
         return _Rows(label, numbers, getattr(self._case, table)[on], [given[n] for n in numbers.tolist()])
 
     def _note(self, kind: str, rows: _Rows, amounts: Any, what: str = "", only: Any = None) -> None:

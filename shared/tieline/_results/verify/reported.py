@@ -96,29 +96,52 @@ class _Added(_Fields):
     value: float
 
 
-class Point(_Fields):
-    """The grid in one snapshot."""
+class _TieFlow(_Fields):
+    name: str
+    p_mw: float
+    q_mvar: float
+    vm_pu: float = 1.0
 
-    objective: float
-    time: str = ""
-    hours: float = 1.0
+
+class _Tables(_Fields):
     buses: list[_Bus]
     generators: list[_Generator] = []
     branches: list[_Line] = []
-    ties: list[_Tie] = []
     lcc: list[_Lcc] = []
     dclines: list[_Line] = []
     dc_buses: list[_DcBus] = []
     dc_branches: list[_DcBranch] = []
     converters: list[_Station] = []
     storage: list[_Store] = []
+
+
+class ReportedOutage(_Fields):
+    element: str
+    id: int | str
+    name: str = ""
+    region: str = ""
+    state: Literal["passes", "corrected", "splits", "violated", "diverges"]
+    worst_loading_percent: float | None = None
+    ties: list[_TieFlow] = []
+    after: _Tables | None = None
+
+
+class Point(_Tables):
+    """The grid in one snapshot."""
+
+    objective: float
+    time: str = ""
+    hours: float = 1.0
+    ties: list[_Tie] = []
     ramps: list[_Ramp] = []
+    outages: list[ReportedOutage] = []
 
 
 class Reported(Point):
     format_version: Literal[1] = 1
     periods: list[Point] = []
     region: str | None = None
+    secure: bool | None = None
     starts_from: int | None = None
     profile_digest: str | None = None
     final_energy: Literal["initial", "free"] | None = None

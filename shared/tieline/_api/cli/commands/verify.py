@@ -45,6 +45,16 @@ def verify(
     if run := data.get("starts_from"):
         start = f"it goes on from run {printable(str(run), 20)}, so the energy and outputs at its start"
         print(f"note: {start} are taken as reported", file=sys.stderr)
+    if data.get("secure") is False:
+        print(
+            "note: the result says that it is not secure; the outages that it survives were checked",
+            file=sys.stderr,
+        )
+    if data.get("outages") and not (given.get("outages") or Path(case).is_dir()):
+        print(
+            "note: its own outages were checked; give --outages to check that none is missing",
+            file=sys.stderr,
+        )
     if failed := [v.kind for v in found if v.is_fault]:
         print(f"{result} is not a solution of {grid.name}: {'; '.join(failed)}", file=sys.stderr)
         raise typer.Exit(1)
