@@ -71,8 +71,8 @@ EXTRA = {
 WIDTH = {table: len(header.split()) for table, header in _HEADERS.items()}  # without the extra columns
 # The ranges of the tap and of the shift, and their counts of steps. A file has them in `mpc.branch_oltc_pst`.
 _RANGES = {"branch": ("tm_min", "tm_max", "ta_min", "ta_max", "tm_steps", "ta_steps")}
-OPTIONAL = {table: (*names, *_RANGES.get(table, ())) for table, names in EXTRA.items()}
-COLUMNS = {table: (*header.split(), *OPTIONAL.get(table, ())) for table, header in _HEADERS.items()}
+FURTHER = {table: (*names, *_RANGES.get(table, ())) for table, names in EXTRA.items()}
+COLUMNS = {table: (*header.split(), *FURTHER.get(table, ())) for table, header in _HEADERS.items()}
 STATUS = {"gen": GEN_STATUS, "branch": BR_STATUS, "dcline": DC_STATUS, "lcc": LCC_STATUS}
 STATUS |= {"convdc": CV_STATUS, "branchdc": BRDC_STATUS, "storage": ST_STATUS}
 DC_GRID = ("busdc", "convdc", "branchdc")
@@ -99,7 +99,7 @@ class Case:
     """A grid in MATPOWER's tables, with every row as read, in service or not.
 
     `bus`, `gen`, `branch`, `dcline` and `lcc` have their input columns (13, 21, 13, 17, and 18 or 20),
-    without a solved case's results, and then those of `OPTIONAL` if the table uses any.
+    without a solved case's results, and then those of `FURTHER` if the table uses any.
     `busdc`, `convdc`, `branchdc` and `dcpol` are MatACDC's. `storage` and `time_elapsed`, the hours
     of a case with stores and no profile, are PowerModels'.
     `if_map` and `if_lims` are MATPOWER's interfaces. `redispatch` has each unit's prices of moving, if given.

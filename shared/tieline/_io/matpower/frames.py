@@ -56,8 +56,8 @@ def from_frames(case: Case, given: Mapping[str, Any]) -> dict[str, Any]:
         place = f"{case.source}: {table}"
         if extra := [str(name) for name in numbers if name not in header]:
             raise InputError(f"{place}: {listed(extra)}: no such column; there are {', '.join(header)}")
-        if any(name in numbers for name in c.OPTIONAL.get(table, ())):
-            numbers = numbers.assign(**{name: numbers.get(name, 0.0) for name in c.OPTIONAL[table]})
+        if any(name in numbers for name in c.FURTHER.get(table, ())):
+            numbers = numbers.assign(**{name: numbers.get(name, 0.0) for name in c.FURTHER[table]})
         header = header[: max([TABLES[table], *(header.index(str(name)) + 1 for name in numbers)])]
         if missing := [name for name in header if name not in numbers]:
             raise InputError(f"{place}: the column {listed(missing)} is missing")
