@@ -5,7 +5,9 @@ from collections.abc import Iterator, Mapping
 from tieline._network.agreement import Difference, in_words, public_ties, unlike, unlike_ties
 from tieline._network.equipment.bus import BUS, Bus
 from tieline._network.links import Link, links_of
+from tieline._network.objective import objective_in
 from tieline._network.region import Region
+from tieline._protocol.rounds.borders import borders_with, unlike_borders
 from tieline._protocol.rounds.coroutine import Coroutine
 from tieline._protocol.rounds.periods import periods_of, unlike_series, unlike_times
 from tieline._protocol.rounds.step import Brief, RunAborted
@@ -56,25 +58,31 @@ def hello(region: Region, link: Link, settings: dict[str, Scalar], own: Introduc
         ties=ties,
         introduction=own,
         horizon=periods if told else None,
+        borders=borders_with(region, link.neighbour),
+        objective=None if (objective := objective_in(region.options)) == "cost" else objective,
     )
 
 
 def disagreement(hellos: Mapping[str, Hello]) -> str | None:
     """What differs between two regions' hellos, in words that do not depend on which of them asks."""
     (first, a), (second, b) = sorted(hellos.items())
-    found = in_words(_differences(a, b), first, second)
+    found = in_words(_differences(a, b, (first, second)), first, second)
     if not found:
         return None
     more = f"; and {len(found) - 5} more" if len(found) > 5 else ""
     advice = "Make both regions' files agree"
     if a.horizon and b.horizon and any(" period " in difference for difference in found):
         advice = "Make both regions' profiles agree"
+    if all(difference.startswith("border ") for difference in found):
+        advice = "Both centres must give the same limits, with --borders or in their profiles"
+    if found[0].startswith("the objective "):
+        advice = "Their objectives are added up, so all centres need the same `--objective`"
     if all(difference.startswith("--") for difference in found):
         advice = "Two runs were started at once on different terms; start it again from one centre"
     return f"the handshake failed: {'; '.join(found[:5])}{more}. {advice}."
 
 
-def _differences(a: Hello, b: Hello) -> Iterator[Difference]:
+def _differences(a: Hello, b: Hello, regions: tuple[str, str]) -> Iterator[Difference]:
     if a.protocol != b.protocol:
         yield "the protocol version", a.protocol, b.protocol
     elif bool(a.introduction) != bool(b.introduction):
@@ -82,6 +90,7 @@ def _differences(a: Hello, b: Hello) -> Iterator[Difference]:
     elif a.introduction and not any(tie.get("status") for tie in (*a.ties.values(), *b.ties.values())):
         return  # with no tie in service, the two run apart
     else:
+        yield from unlike("the ", {"objective": a.objective or "cost"}, {"objective": b.objective or "cost"})
         yield from unlike("", {"base_mva": a.base_mva}, {"base_mva": b.base_mva})
         yield from unlike("", a.settings, b.settings, "at its default")
         if a.introduction and b.introduction:
@@ -90,6 +99,7 @@ def _differences(a: Hello, b: Hello) -> Iterator[Difference]:
                 return
         times = list(unlike_times(a.horizon, b.horizon))
         yield from times or list(unlike_series(a, b)) or unlike_ties(a.ties, b.ties)
+        yield from () if times else unlike_borders(a, b, regions)
 
 
 def _asked(terms: Terms) -> dict[str, Scalar]:

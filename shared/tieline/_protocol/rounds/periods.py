@@ -10,7 +10,7 @@ from tieline._network.links import Link
 from tieline._network.region import Region
 from tieline._protocol.wire.payload import Hello, Periods, Scalar
 
-_NO_LIMIT = sys.float_info.max
+NO_LIMIT = sys.float_info.max
 
 
 def periods_of(region: Region, link: Link, ties: Mapping[str, Mapping[str, Scalar]]) -> Periods:
@@ -25,7 +25,7 @@ def periods_of(region: Region, link: Link, ties: Mapping[str, Mapping[str, Scala
             values = [getattr(row[1] if row else usual, field) for row in rows]
             column = kind.tie_columns.get(field, field) if region.named else field
             if column in ties[key] and any(value != getattr(usual, field) for value in values):
-                series.setdefault(key, {})[column] = [_NO_LIMIT if v is None else v for v in values]
+                series.setdefault(key, {})[column] = [NO_LIMIT if v is None else v for v in values]
     times = [snapshot.label for snapshot in region.snapshots]
     return Periods.model_validate({"times": times, "hours": region.hours, "ties": series})
 
@@ -42,7 +42,7 @@ def unlike_times(a: Periods | None, b: Periods | None) -> Iterator[Difference]:
             yield f"the time of period {k + 1}", ours, theirs
             return
         if a.hours[k] != b.hours[k]:
-            yield f"the length of {_period(a, k)}", f"{a.hours[k]} h", f"{b.hours[k]} h"
+            yield f"the length of {period_text(a, k)}", f"{a.hours[k]} h", f"{b.hours[k]} h"
             return
 
 
@@ -54,11 +54,11 @@ def unlike_series(a: Hello, b: Hello) -> Iterator[Difference]:
         varied = sorted({*a.horizon.ties.get(tie, ()), *b.horizon.ties.get(tie, ())})
         for k, column in product(range(len(a.horizon.times)), ("status", *varied)):
             if (ours := _value(a, tie, column, k)) != (theirs := _value(b, tie, column, k)):
-                yield f"{tie}: {column} in {_period(a.horizon, k)}", ours, theirs
+                yield f"{tie}: {column} in {period_text(a.horizon, k)}", ours, theirs
                 break
 
 
-def _period(periods: Periods, k: int) -> str:
+def period_text(periods: Periods, k: int) -> str:
     return f"period {k + 1} ({printable(periods.times[k], 60)})"
 
 
@@ -67,4 +67,4 @@ def _value(hello: Hello, tie: str, column: str, k: int) -> object:
     value = float(series[column][k]) if column in series else hello.ties[tie].get(column)
     if column == "status":
         return int(value is None or bool(value))
-    return "unlimited" if value in (None, _NO_LIMIT) else value
+    return "unlimited" if value in (None, NO_LIMIT) else value

@@ -110,6 +110,10 @@ class Hello(Record):
     ties: dict[str, dict[str, Scalar]]
     introduction: Introduction | None = None
     horizon: Periods | None = if_used(None, "Releases 0.1 and 0.2 refuse it")
+    borders: dict[str, dict[str, Vector]] = if_used(
+        {}, "By the region that the power leaves, min_mw and max_mw in each period, as in `horizon`"
+    )
+    objective: Label | None = if_used(None, "What it minimises, if that is not the cost")
 
 
 class Payload(Record):
