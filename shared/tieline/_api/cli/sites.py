@@ -5,9 +5,7 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
-import typer
-
-from tieline._api.cli.summary import print_summary
+from tieline._api.cli.summary import exit_unless_solved, print_summary
 from tieline._api.cli.tables import print_table
 from tieline._api.run.save import save_result
 from tieline._core.wording import listed, printable
@@ -65,7 +63,7 @@ def print_new_card(folder: Path, card: Card) -> None:
 
 
 def deliver(folder: Path, part: RegionResult, out: Path | None) -> None:
-    """Writes and prints a centre's own result. The exit status says whether the run converged."""
+    """Writes and prints a centre's own result. The exit status says whether it is a solution."""
     result, case, profile = own_result(folder, part)
     if str(out) == "-":
         print(result.model_dump_json(indent=1))
@@ -76,6 +74,4 @@ def deliver(folder: Path, part: RegionResult, out: Path | None) -> None:
         print_summary(printable(label), result)
     sys.stdout.flush()
     print_notes(result.notes)
-    if not result.converged:
-        print(printable(f"{result.status}: {result.message}"), file=sys.stderr)
-        raise typer.Exit(1)
+    exit_unless_solved(result)

@@ -4,11 +4,14 @@ import sys
 from collections.abc import Sequence
 
 import numpy as np
+import typer
 from rich.console import Console
 
 from tieline._algorithms.registry import METHODS
+from tieline._api.cli.security import print_security
 from tieline._api.cli.tables import print_table
 from tieline._core.nodes import node_text
+from tieline._core.wording import printable
 from tieline._io.matpower.case import Case
 from tieline._io.matpower.rows import names_of
 from tieline._network.dispatch import by_node
@@ -46,6 +49,7 @@ def print_summary(name: str, result: ResultFile, case: Case | None = None) -> No
             f"{traffic.values:,} values, {traffic.bytes / 1000:,.0f} kB"
         )
     console.print(f"Time     {result.seconds.wall:.1f} s; critical path {result.seconds.critical_path:.1f} s")
+    print_security(result, case)
     if result.converged and len(result.periods) > 1:
         _print_day(result)
     elif result.converged:
@@ -69,6 +73,17 @@ def print_summary(name: str, result: ResultFile, case: Case | None = None) -> No
         for kind in KINDS:
             if rows := [row for out in getattr(result, kind.key) for row in kind.summary(out)]:
                 _table(list(rows[0]), [list(row.values()) for row in rows])
+
+
+def exit_unless_solved(result: ResultFile) -> None:
+    """Ends the command with status 1 if the run did not converge, or an outage is not survived."""
+    if not result.converged:
+        print(printable(f"{result.status}: {result.message}"), file=sys.stderr)
+    elif result.secure is False:
+        print("not secure: an outage is not survived", file=sys.stderr)
+    else:
+        return
+    raise typer.Exit(1)
 
 
 def _print_day(result: ResultFile) -> None:

@@ -14,6 +14,7 @@ from tieline._network.equipment.branch import BRANCH
 from tieline._network.equipment.control import CONTROL
 from tieline._network.equipment.kind import Equipment
 from tieline._network.equipment.registry import KINDS
+from tieline._results.output import security
 from tieline._results.output.binding import Limit, binding_limits
 from tieline._results.output.trade import (
     Balance,
@@ -41,6 +42,7 @@ _HEADERS = {
         for kind in KINDS
     },
     "limits": " ".join(Limit._fields),
+    **security.HEADERS,
     "extension": " ".join(Added.model_fields),
     "history": "iteration residual dual_residual",
     "summary": "format_version case status method objective_per_hour iterations exchanges residual wall_s"
@@ -85,6 +87,9 @@ def table_rows(
     def equipment(kind: Equipment[Any, Any]) -> list[Sequence[Any]]:
         return each(lambda moment: equipment_rows(kind, moment.result, case, COLUMNS[kind.key]))
 
+    def of_outages(name: str) -> list[Sequence[Any]]:
+        return each(lambda moment: security.security_rows(moment.result)[name])
+
     summed: dict[str, Sequence[Sequence[Any]]] = {}
     if result.periods:
         summed = {"periods": each(lambda moment: [totals(moment)]), "settlement": settlements(day)}
@@ -94,6 +99,7 @@ def table_rows(
         "ties": each(lambda moment: ties(moment.result, case)),
         **{kind.key: rows for kind in KINDS if (rows := equipment(kind)) or not kind.if_used},
         "limits": each(lambda moment: binding_limits(moment.result, moment.case)),
+        **{name: of_outages(name) for name in security.HEADERS if result.secure is not None},
         **({"extension": extension} if extension else {}),
         "history": [_fields(row, COLUMNS["history"]) for row in result.history],
         "summary": [

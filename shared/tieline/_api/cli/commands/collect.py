@@ -28,9 +28,8 @@ def collect(
     ] = None,
 ) -> None:
     """Put together the whole result of a simulated deployment, or give one centre's own."""
-    from tieline._api.cli.summary import print_summary
+    from tieline._api.cli.summary import exit_unless_solved, print_summary
     from tieline._api.run.save import save_result
-    from tieline._core.wording import printable
     from tieline._operations.operator.centre import open_deployment
     from tieline._operations.operator.collect import case_of, collect_result, profile_of, solves
     from tieline._results.output.write import check_destination
@@ -65,6 +64,4 @@ def collect(
         if out:
             save_result(result, out, grid, profile=periods)
         print_summary(manifest.case, result, grid)
-    if not result.converged:
-        print(printable(f"{result.status}: {result.message}"), file=sys.stderr)
-        raise typer.Exit(1)
+    exit_unless_solved(result)

@@ -42,7 +42,7 @@ def solve(
     """Solve a case's optimal power flow, region by region."""
     from tieline._algorithms.settings import make_settings
     from tieline._api.cli.progress import live_progress
-    from tieline._api.cli.summary import print_summary
+    from tieline._api.cli.summary import exit_unless_solved, print_summary
     from tieline._api.run.save import save_result
     from tieline._api.run.solve import run
     from tieline._io.load import load_priced
@@ -67,6 +67,4 @@ def solve(
         print(result.model_dump_json(indent=1))
     else:
         print_summary(grid.name, result, grid)
-    if not result.converged:
-        print(f"{result.status}: {result.message}", file=sys.stderr)
-        raise typer.Exit(1)
+    exit_unless_solved(result)
