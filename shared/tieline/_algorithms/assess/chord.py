@@ -24,7 +24,9 @@ _PASSES = 4  # in one step, at finding the units that are at a limit
 class Chord:
     def __init__(self, flow: Flow) -> None:
         grid, units = flow.grid, flow.units
-        point = Point(grid.admittance, grid.voltage, units.shares(np.array([-1]))[0, :, 0], units.holding >= 0)
+        point = Point(
+            grid.admittance, grid.voltage, units.shares(np.array([-1]))[0, :, 0], units.holding >= 0
+        )
         self.flow, self._linear = flow, Linear(flow, point)
 
     def factor(self, graph: Graph) -> Coroutine[None]:
@@ -96,7 +98,10 @@ class _Corrections:
             ends = grid.ends[branches]
             self._rows[having, at] = np.hstack([ends, grid.size + ends])
             near = grid.voltage[ends]
-            own, mutual = near * (grid.own[branches] * near).conj(), near * (grid.mutual[branches] * near[:, ::-1]).conj()
+            own, mutual = (
+                near * (grid.own[branches] * near).conj(),
+                near * (grid.mutual[branches] * near[:, ::-1]).conj(),
+            )
             terms = own[:, :, None] * np.eye(2) + mutual[:, :, None] * (1 - np.eye(2))
             blocks = derivatives(terms, (own + mutual)[:, :, None] * np.eye(2))
             change[having, at, at] = np.block([list(blocks[:2]), list(blocks[2:])])
@@ -105,7 +110,9 @@ class _Corrections:
         among = response[self._rows[:, :, None], places[:, None, :]]
         # Woodbury: the injections for a step at the lost branches' ends, and what they ask of the units.
         self._gain = np.linalg.pinv(np.eye(width) - change @ among) @ change
-        self._reactive = (-flow.spring[:, None] * response[flow.held_rows])[:, places].swapaxes(0, 1) @ self._gain
+        self._reactive = (-flow.spring[:, None] * response[flow.held_rows])[:, places].swapaxes(
+            0, 1
+        ) @ self._gain
         self._by_set_point = chord.by_set_point[self._rows]
 
     def keep(self, kept: Mask) -> None:
@@ -141,7 +148,10 @@ class _Corrections:
                 short = np.where(before > 0, high[open_], low[open_]) - reactive()
                 for k, flags, lacking in zip(open_.tolist(), before, short, strict=True):
                     if len(at := flags.nonzero()[0]):
-                        matrix = common.take(at, 0).take(at, 1) + self._reactive[k, at] @ self._by_set_point[k][:, at]
+                        matrix = (
+                            common.take(at, 0).take(at, 1)
+                            + self._reactive[k, at] @ self._by_set_point[k][:, at]
+                        )
                         rise[k, at] = solved(matrix, lacking[at])
             given = reactive()
             released = (before * (sag[open_] - rise[open_]) < 0) & (low[open_] < high[open_])

@@ -79,7 +79,9 @@ def assess(
     for k, (buses, *counts) in enumerate(totals.tolist()):
         period = _Period(jobs, grids[k], outages, state[k], buses)
         ends = dict(zip(pairs, counts[len(graph.neighbours) :], strict=True))
-        begin = partial(period.begin, pieces[k], dict(zip(graph.neighbours, counts, strict=False)), ends, wanted[k])
+        begin = partial(
+            period.begin, pieces[k], dict(zip(graph.neighbours, counts, strict=False)), ends, wanted[k]
+        )
         width = 2 * sum(ends.values()) + len(graph.neighbours)
         periods.append(period.findings)
         if wanted[k].any():
@@ -92,7 +94,9 @@ def assess(
 class _Period:
     """The jobs of one period. `buses` is about as many as all regions have."""
 
-    def __init__(self, jobs: Together, grid: Grid, outages: Sequence[Outage], state: Indices, buses: int) -> None:
+    def __init__(
+        self, jobs: Together, grid: Grid, outages: Sequence[Outage], state: Indices, buses: int
+    ) -> None:
         self._jobs, self._grid, self._outages, self._buses = jobs, grid, outages, buses
         self.findings = Findings(grid, outages, state)
 

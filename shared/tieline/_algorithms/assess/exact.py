@@ -30,7 +30,9 @@ def newton(graph: Graph, column: Columns) -> Coroutine[bool]:
         right[flow.held_rows] = np.where(stuck, need - limit, column.unmet(need, sag))
         mismatch = squares(right)
         right[flow.held_rows] = np.where(column.limited, limit - need, flow.spring[:, np.newaxis] * sag)
-        linear = Linear(flow, Point(admittance, column.voltage[:, 0], column.shares()[:, 0], ~column.limited.any(1)))
+        linear = Linear(
+            flow, Point(admittance, column.voltage[:, 0], column.shares()[:, 0], ~column.limited.any(1))
+        )
         own = linear.solve(right)
         answer = Substitution(linear.system, flow.outputs(own))
         totals, _ = yield from graph.sweep({"mismatch": mismatch}, [linear.system, answer])

@@ -38,13 +38,17 @@ class Findings:
         self._regions: dict[int, list[str]] = {}  # in which a limit is broken
         self._worst, rows = np.full(len(outages), np.nan), grid.region.branches
         self._highest, self._cause = np.full(len(rows), -np.inf), np.zeros(len(rows), np.intp)
-        self._ties = [tie for tie in named_ties(grid.region) if tie[2] is not None] if grid.region.named else []
+        self._ties = (
+            [tie for tie in named_ties(grid.region) if tie[2] is not None] if grid.region.named else []
+        )
         self._names = {(kind.key, row.index): tie.name for tie, kind, row, _ in self._ties}
         self._tie_flows: dict[int, Complexes] = {}
         each, shape = np.tile(np.arange(len(rows)), 2), (len(rows), len(grid.voltage))
         self._currents = [
             sparse.csr_array((np.r_[own, mutual], (each, np.r_[near, far])), shape=shape)
-            for own, mutual, near, far in zip(grid.own.T, grid.mutual.T, grid.ends.T, grid.ends.T[::-1], strict=True)
+            for own, mutual, near, far in zip(
+                grid.own.T, grid.mutual.T, grid.ends.T, grid.ends.T[::-1], strict=True
+            )
         ]
 
     def check(self, columns: Columns, converged: Mask) -> None:
@@ -57,21 +61,31 @@ class Findings:
         branches, owners = columns.lost[:, converged[columns.lost[1]]]
         self._branches(numbers, voltage, size, (branches, (np.cumsum(converged) - 1)[owners]))
         buses = grid.region.buses
-        self._beyond(numbers, "buses", buses.bus, "voltage", size[: grid.size], buses.vm_min, buses.vm_max, "p.u.")
+        self._beyond(
+            numbers, "buses", buses.bus, "voltage", size[: grid.size], buses.vm_min, buses.vm_max, "p.u."
+        )
         self._balances(columns, converged)
         for kind in KINDS:
             if kind.converts and len(rows := getattr(grid.region, kind.key)):
                 for row, out in zip(rows, results_of(rows, getattr(grid.point, kind.key)), strict=True):
-                    there = np.array([row.index not in self._outages[k].out.get(kind.key, ()) for k in numbers])
-                    sizes = {bus: size[grid.place[bus], there] for bus in kind.buses(row) if bus in grid.place}
+                    there = np.array(
+                        [row.index not in self._outages[k].out.get(kind.key, ()) for k in numbers]
+                    )
+                    sizes = {
+                        bus: size[grid.place[bus], there] for bus in kind.buses(row) if bus in grid.place
+                    }
                     was = {bus: abs(grid.voltage[grid.place[bus]]) for bus in sizes}
                     for quantity, values, low, high, unit in kind.holding(row, out, was, sizes, grid.base):
                         limits = np.array([[low], [high]], float)
-                        self._beyond(numbers[there], kind.key, [row.index], quantity, values[None], *limits, unit)
+                        self._beyond(
+                            numbers[there], kind.key, [row.index], quantity, values[None], *limits, unit
+                        )
         for number in numbers.tolist():
             self._violations[number] += self._dc_balances(self._outages[number])
 
-    def _branches(self, numbers: Indices, voltage: Complexes, size: Floats, lost: tuple[Indices, Indices]) -> None:
+    def _branches(
+        self, numbers: Indices, voltage: Complexes, size: Floats, lost: tuple[Indices, Indices]
+    ) -> None:
         grid, rows = self._grid, self._grid.region.branches
         powers = [
             voltage[ends] * (currents @ voltage).conj() * grid.base
@@ -91,11 +105,18 @@ class Findings:
                     (True, np.abs(power[at].real), rows.rate_mw[at, None]),
                 ):
                     worse = amount / most > np.nan_to_num(loading[at], nan=-1.0)
-                    for found, new in ((value, amount), (limit, most), (loading, amount / most), (active, is_active)):
+                    for found, new in (
+                        (value, amount),
+                        (limit, most),
+                        (loading, amount / most),
+                        (active, is_active),
+                    ):
                         found[at] = np.where(worse, new, found[at])
         for k, column in np.argwhere(value > limit + LEEWAY_MVA).tolist():
             unit = "MW" if active[k, column] else "MVA"
-            self._add(numbers[column], BRANCH.key, rows.index[k], "rating", value[k, column], limit[k, column], unit)
+            self._add(
+                numbers[column], BRANCH.key, rows.index[k], "rating", value[k, column], limit[k, column], unit
+            )
         if len(rows):
             self._worst[numbers] = 100 * np.fmax.reduce(loading, axis=0)
             highest, cause = 100 * loading.max(axis=1), numbers[loading.argmax(axis=1)]
@@ -120,10 +141,14 @@ class Findings:
         at, first = np.unique(islands.of_bus[buses], return_index=True)
         up, down = units.room[:, :, numbers][:, at] * grid.base
         needed = columns.imbalance[at][:, converged] * grid.base
-        self._beyond(numbers, "island", grid.region.buses.bus[buses[first]], "balance", needed, -down, up, "MW")
+        self._beyond(
+            numbers, "island", grid.region.buses.bus[buses[first]], "balance", needed, -down, up, "MW"
+        )
         if len(at := units.stand_ins):
             needed, none = columns.mismatch()[grid.size + at][:, converged] * grid.base, np.zeros(len(at))
-            self._beyond(numbers, "island", grid.region.buses.bus[at], "reactive balance", needed, none, none, "MVAr")
+            self._beyond(
+                numbers, "island", grid.region.buses.bus[at], "reactive balance", needed, none, none, "MVAr"
+            )
 
     def _dc_balances(self, outage: Outage) -> Iterator[dict[str, Any]]:
         """The converters hold their powers, so nothing makes up for what a DC bus loses."""
@@ -155,7 +180,9 @@ class Findings:
     def _add(self, number: int, *what: Any) -> None:
         self._violations[int(number)].append(self._violation(*what))
 
-    def _violation(self, table: str, id: int, quantity: str, value: float, limit: float, unit: str) -> dict[str, Any]:
+    def _violation(
+        self, table: str, id: int, quantity: str, value: float, limit: float, unit: str
+    ) -> dict[str, Any]:
         return {
             "element": ELEMENTS.get(table, table),
             "id": int(id),
@@ -202,7 +229,9 @@ class Findings:
         return found
 
     def worst_loadings(self) -> list[WorstLoading]:
-        rows = zip(self._grid.region.branches.index.tolist(), self._highest.tolist(), self._cause, strict=True)
+        rows = zip(
+            self._grid.region.branches.index.tolist(), self._highest.tolist(), self._cause, strict=True
+        )
         return [
             WorstLoading(
                 index=index,

@@ -60,7 +60,9 @@ class Columns:
         lost = [(branch, k) for k, loss in enumerate(self.losses) for branch in loss.branches]
         self.lost: Indices = np.array(lost, np.intp).reshape(-1, 2).T
         draws = [(bus, k, power) for k, loss in enumerate(self.losses) for bus, power in loss.draws]
-        self._draws = [np.array([draw[k] for draw in draws], kind) for k, kind in enumerate((int, int, complex))]
+        self._draws = [
+            np.array([draw[k] for draw in draws], kind) for k, kind in enumerate((int, int, complex))
+        ]
 
     def keep(self, kept: Mask) -> None:
         for name in ("numbers", "voltage", "imbalance", "up", "down", "low", "high", "limited"):

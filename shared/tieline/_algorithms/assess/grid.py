@@ -15,6 +15,7 @@ from tieline._network.equipment.generator import KIND as GENERATOR
 from tieline._network.equipment.registry import KEYED
 from tieline._network.links import links_of
 from tieline._network.outages import Outage
+from tieline._network.ratios import as_set
 from tieline._network.region import Region
 
 
@@ -41,8 +42,8 @@ class Grid:
 
     def __init__(self, region: Region, point: OperatingPoint, neighbours: Sequence[str]) -> None:
         """`region` is of one period."""
-        self.region, self.point, self.base = after_outage(region), point, region.base_mva
-        self.before, self.size = region, len(region.buses)
+        self.region, self.point, self.base = after_outage(as_set(region, point)), point, region.base_mva
+        self.size = len(region.buses)
         self.place = {bus: k for k, bus in enumerate(region.buses.bus.tolist())}
         links = links_of(region)
         buses = {n: links[n].buses if n in links else [] for n in neighbours}
@@ -63,9 +64,6 @@ class Grid:
             for n in neighbours
         }
         flows = results_of(rows, point.branches)
-        for setting in ("tap", "shift_degree"):  # as they were solved, if they are controls
-            given = np.array([getattr(out, setting, None) for out in flows], float)
-            rows = rows.replace(**{setting: np.where(np.isnan(given), getattr(rows, setting), given)})
         # By branch and end: the current into it for the voltage there, and for that at the other end.
         self.own, self.mutual = (np.column_stack(y) for y in zip(*end_admittances(rows), strict=True))
         self.shunt: Complexes = (region.buses.gs_mw + 1j * region.buses.bs_mvar) / self.base

@@ -30,7 +30,9 @@ def all_outages(region: Region, graph: Graph) -> Coroutine[list[Outage]]:
 
 
 def _lost_ties(region: Region, graph: Graph, own: list[Outage], counts: dict[str, int]) -> Coroutine[_Lost]:
-    ties = {name: [(kind.key, row.index) for kind, row in link.ties] for name, link in links_of(region).items()}
+    ties = {
+        name: [(kind.key, row.index) for kind, row in link.ties] for name, link in links_of(region).items()
+    }
     ours = {name: np.zeros((counts[graph.me], len(rows))) for name, rows in ties.items()}
     for name, rows in ties.items():
         for outage in own:
@@ -42,6 +44,9 @@ def _lost_ties(region: Region, graph: Graph, own: list[Outage], counts: dict[str
     lost: _Lost = {}
     for name, rows in ties.items():
         for position in np.flatnonzero(heard[name]["lost_ties"]).tolist():
-            out, (key, index) = lost.setdefault((name, position // len(rows) + 1), {}), rows[position % len(rows)]
+            out, (key, index) = (
+                lost.setdefault((name, position // len(rows) + 1), {}),
+                rows[position % len(rows)],
+            )
             out[key] = (*out.get(key, ()), index)
     return lost

@@ -57,13 +57,17 @@ class Pieces:
             before = labels
             for _ in range(graph.diameter and graph.diameter + 1):
                 before, ours = labels.copy(), labels[rows, piece]
-                heard = yield from graph.exchange({n: {"pieces": ours[:, at].ravel()} for n, at in spans.items()})
+                heard = yield from graph.exchange(
+                    {n: {"pieces": ours[:, at].ravel()} for n, at in spans.items()}
+                )
                 theirs = np.hstack([heard[n]["pieces"].reshape(ours[:, at].shape) for n, at in spans.items()])
                 np.minimum.at(labels, (rows, piece), np.where(live, theirs, ours).astype(np.intp))
             won, winners = (piece == np.arange(ties)) & (labels == own[:ties]), np.zeros(every)
             winners[first : first + self.count] = np.r_[won[0], np.ones(self.count - ties)]
             found = np.r_[(labels != before).any(), winners, won.sum(axis=1) + apart]
-            unsettled, winners, after = np.split((yield from graph.all_reduce(islands=found))["islands"], [1, 1 + every])
+            unsettled, winners, after = np.split(
+                (yield from graph.all_reduce(islands=found))["islands"], [1, 1 + every]
+            )
             if not unsettled[0]:
                 break
         label, (numbers, buses) = np.r_[labels[0], own[ties:]], np.unique(self.of_bus, return_index=True)

@@ -23,7 +23,10 @@ class Units:
 
     def __init__(self, grid: Grid, islands: Islands, losses: Sequence[Loss]) -> None:
         self._grid, self.islands, self._losses = grid, islands, losses
-        rows, (p, q) = grid.region.generators, (grid.base * part for part in (grid.output.real, grid.output.imag))
+        rows, (p, q) = (
+            grid.region.generators,
+            (grid.base * part for part in (grid.output.real, grid.output.imag)),
+        )
         steered = np.isnan(rows.q_per_p)  # A dispatchable load holds its P and Q.
         move = np.fmin((grid.region.emergency or Emergency()).most_move(rows), _MOST_MW)
         room = np.array([np.fmin(move, rows.p_max - p), np.fmin(move, p - rows.p_min)])
@@ -36,7 +39,9 @@ class Units:
         for k in np.flatnonzero(rows.capability.astype(bool)).tolist():
             for line in (line for line in rows.capability[k] if line.q):
                 limit = (line.limit - line.p * p[k]) / line.q
-                low[k], high[k] = (low[k], min(high[k], limit)) if line.q > 0 else (max(low[k], limit), high[k])
+                low[k], high[k] = (
+                    (low[k], min(high[k], limit)) if line.q > 0 else (max(low[k], limit), high[k])
+                )
         self._free = steered & (high - low > _SPARE_MVAR)
         spare = np.array([np.fmin(low - q, 0.0) - _SPARE_MVAR, np.fmax(high - q, 0.0) + _SPARE_MVAR])
         self._reactive = np.where(self._free, spare, 0.0) / grid.base

@@ -40,6 +40,16 @@ class Range(NamedTuple):
     prices: tuple[float | None, float | None] = None, None
 
 
+class Needed(NamedTuple):
+    """What a converter needs of one quantity, at each of several AC voltages, and its limits."""
+
+    quantity: str
+    values: Floats
+    low: float | None
+    high: float | None
+    unit: str
+
+
 def sides(quantity: str, price: Floats | float) -> Columns:
     """Signed shadow prices as the two fields of a result, of which one is 0."""
     above, below = np.maximum(price, 0.0) + 0.0, np.maximum(-price, 0.0) + 0.0  # never −0
@@ -85,6 +95,7 @@ class Equipment(ABC, Generic[R, Out]):
     held: ClassVar[tuple[str, ...]] = ()  # the variables that keep their values after an outage
     columns: ClassVar[tuple[Column, ...]]  # "name" comes from the case, and "region" from "bus"
     if_used: ClassVar[bool] = False  # files and tables leave out its list while that is empty
+    converts: ClassVar[bool] = False  # It has limits that depend on its AC voltage; see `holding`.
     legend: ClassVar[str] = ""  # above its table in the report
 
     @property
@@ -128,6 +139,17 @@ class Equipment(ABC, Generic[R, Out]):
 
     def ranges(self, row: R, out: Out) -> Iterable[Range]:
         """The limits that may bind."""
+        return ()
+
+    def drawn(self, out: Out, end: int) -> tuple[float, float]:
+        """MW and MVAr from the bus at one terminal."""
+        powers = dict(out)
+        return powers.get("p_mw", 0.0), powers.get("q_mvar", 0.0)
+
+    def holding(
+        self, row: R, out: Out, was: Mapping[int, float], now: Mapping[int, Floats], base_mva: float
+    ) -> Iterable[Needed]:
+        """What it needs to hold its P and Q, if the voltages at the region's own buses change."""
         return ()
 
     def records(self, out: Out) -> Iterable[dict[str, Any]]:

@@ -13,7 +13,7 @@ from tieline._model.formulation import Formulation, Values
 from tieline._model.grid import GridModel, Solution
 from tieline._model.keys import Coordinate, Key, Shared
 from tieline._model.terms import Terms
-from tieline._network.equipment.kind import POWER, Column, Columns, Range, prices_of, sides
+from tieline._network.equipment.kind import POWER, Column, Columns, Needed, Range, prices_of, sides
 from tieline._network.equipment.line import Coupling, Flow, Line
 
 
@@ -77,7 +77,7 @@ _Numbers = TypeVar("_Numbers", float, Floats)
 
 class LccLinks(Line[LccLink, LccResult]):
     name, key, label, title, rank = "lcc", "lcc", "LCC link", "LCC", 4
-    row, out, has_converters = LccLink, LccResult, True
+    row, out, has_converters, converts = LccLink, LccResult, True, True
     terminals = ("rectifier_bus", "inverter_bus")
     public = frozenset(
         {*terminals, "poles", "rated_kv", "resistance_ohm", "u_min", "u_max", "i_min_ka", "i_max_ka"}
@@ -200,6 +200,20 @@ class LccLinks(Line[LccLink, LccResult]):
                     "degrees",
                     prices_of(end, "angle"),
                 )
+
+    def holding(
+        self,
+        row: LccLink,
+        out: LccResult,
+        was: Mapping[int, float],
+        now: Mapping[int, Floats],
+        base_mva: float,
+    ) -> Iterable[Needed]:
+        """At the same DC voltage and current, the tap must keep the no-load voltage as it was."""
+        for side in _SIDES:
+            if (end := getattr(out, side)) and (own := getattr(row, side)):
+                tap = end.tap * was[end.bus] / now[end.bus]
+                yield Needed(f"{side} tap", tap, own.tap_min, own.tap_max, "")
 
     def records(self, out: LccResult) -> Iterable[dict[str, Any]]:
         for side in _SIDES:

@@ -161,6 +161,9 @@ class Stores(Equipment[Store, StoreResult]):
             row.bus, "discharge", out.discharge_mw, None, row.discharge_max, "MW", (None, out.mu_discharge)
         )
 
+    def drawn(self, out: StoreResult, end: int) -> tuple[float, float]:
+        return -out.p_mw, -out.q_mvar
+
     def summary(self, out: StoreResult) -> Iterable[dict[str, str]]:
         known: dict[str, Any] = dict(out)
         yield {header: format(known[name], form) for name, header, form in self.columns if name in known}

@@ -1,7 +1,7 @@
 """VSC stations, as PowerModelsACDC has them: AC bus, transformer, filter, reactor, converter, DC bus."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -13,7 +13,7 @@ from tieline._core.rules import Rules
 from tieline._core.table import Table
 from tieline._model.grid import GridModel, Solution
 from tieline._model.terms import Terms
-from tieline._network.equipment.kind import POWER, Column, Columns, Equipment, Range, prices_of, sides
+from tieline._network.equipment.kind import POWER, Column, Columns, Equipment, Needed, Range, prices_of, sides
 
 # An idle converter is a corner of |I|. Rounding it off by this many MVA of current adds about a kW of loss.
 _IDLE_MVA = 0.1
@@ -117,7 +117,7 @@ def _slack(rows: Table[Station], base_mva: float) -> Floats:
 class Stations(Equipment[Station, StationResult]):
     name, key, label, title, rank = "converter", "converters", "VSC station", "VSC station", 7
     row, out = Station, StationResult
-    terminals, on_dc = ("bus", "dc_bus"), ("dc_bus",)
+    terminals, on_dc, converts = ("bus", "dc_bus"), ("dc_bus",), True
     variables = {"p_vsc": ("converter_p_mw", ""), "q_vsc": ("converter_q_mvar", "")}
     columns = (
         Column("index", "Station"),
@@ -194,6 +194,27 @@ class Stations(Equipment[Station, StationResult]):
             row.bus, "voltage", out.vm_converter_pu, row.vm_min, row.vm_max, "p.u.", prices_of(out, "vm")
         )
         yield Range(row.bus, "current", out.i_pu, None, row.i_max, "p.u.", (None, out.mu_i))
+
+    def drawn(self, out: StationResult, end: int) -> tuple[float, float]:
+        return (out.p_dc_mw, 0.0) if end else (out.p_mw, out.q_mvar)
+
+    def holding(
+        self,
+        row: Station,
+        out: StationResult,
+        was: Mapping[int, float],
+        now: Mapping[int, Floats],
+        base_mva: float,
+    ) -> Iterable[Needed]:
+        voltage, (drawn, behind) = now[row.bus], _chain(Table.of(Station, [row]))
+        at_bus = complex(out.p_mw, -out.q_mvar) / base_mva / voltage
+        current = (at_bus - drawn.of_voltage * voltage) / drawn.of_current
+        inner = behind.of_voltage * voltage + behind.of_current * current
+        power = base_mva * inner * current.conj()
+        yield Needed("active power", power.real, row.p_min, row.p_max, "MW")
+        yield Needed("reactive power", power.imag, row.q_min, row.q_max, "MVAr")
+        yield Needed("voltage", np.abs(inner), row.vm_min, row.vm_max, "p.u.")
+        yield Needed("current", np.abs(current), None, row.i_max, "p.u.")
 
     def summary(self, out: StationResult) -> Iterable[dict[str, str]]:
         known: dict[str, Any] = dict(out)
