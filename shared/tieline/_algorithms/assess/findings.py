@@ -155,9 +155,9 @@ class Findings:
         for key in sorted(outage.out):
             for row, out in self._grid.lost_rows(outage, key) if KEYED[key].on_dc else ():
                 for end, node in enumerate(KEYED[key].buses(row)):
-                    if node < 0 and node in self._grid.region.nodes:
-                        if abs(power := KEYED[key].drawn(out, end)[0]) > LEEWAY_MVA:
-                            yield self._violation("dc_buses", bus_of(node), "balance", -power, 0.0, "MW")
+                    own = node < 0 and node in self._grid.region.nodes
+                    if own and abs(power := KEYED[key].drawn(out, end)[0]) > LEEWAY_MVA:
+                        yield self._violation("dc_buses", bus_of(node), "balance", -power, 0.0, "MW")
 
     def _beyond(
         self,

@@ -1,4 +1,4 @@
-"""All regions' outages. Of another's, a region learns the owner, the number, and which shared ties it takes."""
+"""All regions' outages. Of another's, a region learns the owner, the number, and any shared ties lost."""
 
 import numpy as np
 
