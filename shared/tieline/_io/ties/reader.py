@@ -34,6 +34,7 @@ from tieline._io.ties.table import (
     DC_POLES,
     DEFAULTS,
     ENDS,
+    NEEDED,
     POSITIONS,
     STEP_COLUMNS,
     TIE_KINDS,
@@ -239,7 +240,9 @@ def _tie(cells: dict[str, str], marks: set[str], spellings: dict[str, str], plac
         raise ValueError(f"{', '.join(foreign)}: not for a tie of kind {kind}; leave it empty")
     values = [0.0] * len(COLUMNS[table])
     for column, k in POSITIONS[kind].items():
-        values[k] = given.get(column, DEFAULTS.get(column, 0.0))
+        values[k] = given.get(
+            column, math.nan if column in NEEDED.get(kind, ()) else DEFAULTS.get(column, 0.0)
+        )
     if in_service and (needed := [column for column, k in POSITIONS[kind].items() if math.isnan(values[k])]):
         raise ValueError(f"a tie of kind {kind} needs {', '.join(needed)}")
     if table == "branch" and not any(values[c.TM_MIN :]):  # as earlier releases stored it

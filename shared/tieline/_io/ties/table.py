@@ -32,14 +32,17 @@ POSITIONS = {
 }
 EMERGENCY = "rate_emergency_mva"
 POSITIONS["ac"][EMERGENCY] = c.RATE_C
-# The columns that do not default to 0. NaN is no default.
+# The columns that do not default to 0.
 DEFAULTS = {
     "tap": 1.0,
     "angle_min_degree": -360.0,
     "angle_max_degree": 360.0,
     "p_max_mw": math.inf,
     "poles": 1.0,
-} | {column: math.nan for column in POSITIONS["lcc"] if re.match("rated|u_|i_max|tap_|alpha|gamma", column)}
+}
+NEEDED = {
+    "lcc": [column for column in POSITIONS["lcc"] if re.match("rated|u_|i_max|tap_|alpha|gamma", column)]
+}
 DC_POLES = 2  # a DC branch is kept as one of a bipolar grid
 
 
