@@ -1,6 +1,8 @@
 """Digests of the problem that a case states. Result files hold them, so what goes in must not change."""
 
 import hashlib
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,6 +29,19 @@ def case_digests(case: Case) -> dict[str, str]:
     tables |= {"dcpol": np.array([[case.dcpol]])} if len(case.branchdc) else {}
     tables |= {"time_elapsed": np.array([[case.time_elapsed]])} if len(case.storage) else {}
     return {key: _digest(table) for key, table in tables.items() if len(table)}
+
+
+def changed_tables(digests: Mapping[str, str], case: Case) -> list[str]:
+    """The tables that differ from those of which a result has the digests."""
+    now = case_digests(case) if digests else {}
+    changed = [table for table in {**digests, **now} if digests.get(table) != now.get(table)]
+    if "branch" in changed and "branch_id" in case.names:
+        # Release 0.2 read only the first rating of a RAW file, and took it for all three.
+        branch = case.branch.copy()
+        branch[:, c.RATE_C] = branch[:, c.RATE_A]
+        if case_digests(replace(case, branch=branch))["branch"] == digests.get("branch"):
+            changed.remove("branch")
+    return changed
 
 
 def _digest(table: c.Table) -> str:

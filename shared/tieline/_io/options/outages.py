@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from tieline._io.options.option import Option, Scope
-from tieline._io.outages.emergency import check_emergency, emergency_of
+from tieline._io.outages.emergency import assumed, check_emergency, emergency_of
 from tieline._io.outages.match import Lost, home_of, matched, outages_of
 from tieline._io.outages.read import read_outages
 from tieline._io.outages.record import TABLES, Entry, Item, OutageList
@@ -57,7 +57,7 @@ class Outages(Option[OutageList]):
         }
 
     def notes(self, value: OutageList, scope: Scope) -> Iterable[str]:
-        return matched(value, _with_all_periods(scope))[1]
+        return [*matched(value, _with_all_periods(scope))[1], *assumed(scope.case)]
 
 
 def _with_all_periods(scope: Scope) -> Scope:

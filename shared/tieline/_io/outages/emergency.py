@@ -1,6 +1,6 @@
 """The limits after an outage, as a case and its ties give them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -27,6 +27,16 @@ def emergency_of(
             ratings[tie_indices[tie.name]] = min(tie.values[c.RATE_C], HUGE)
     percent = MOVE_PERCENT if move_percent is None else move_percent
     return Emergency(ratings=ratings, moves=_above_0(part, "gen", c.RAMP_10), move_percent=percent)
+
+
+def assumed(case: Case) -> Iterator[str]:
+    """Notes on the limits after an outage that the case does not give."""
+    usual, given = case.branch[c.in_service(case, "branch")][:, [c.RATE_A, c.RATE_C]].T
+    if usual.any() and not (given * (given != usual)).any():
+        yield f"{case.name} gives no emergency rating, so a branch keeps its usual one after an outage"
+    units = case.gen[c.needs_cost(case)]
+    if lacking := int((units[:, c.RAMP_10] == 0).sum()):
+        yield f"{lacking:,} of {len(units):,} units have no RAMP_10, so --move-percent limits their moves"
 
 
 def check_emergency(case: Case) -> None:

@@ -28,6 +28,8 @@ class Grid(Sketch):
                     self.faults.append(fault)
                 except ArithmeticError:
                     self.faults.append(element[0].fault("its numbers are too large or too small"))
+                if added := len(self.tables.get("branch", ())) - len(self.names["branch_id"]):
+                    self.names["branch_id"] += [_circuit(element[0])] * added
                 for table, rows in (("bus", self.buses), *self.tables.items()):
                     self.lines[table] += [element[0].line] * (len(rows) - len(self.lines[table]))
         except Fault as fault:
@@ -50,6 +52,8 @@ class Grid(Sketch):
         if (rating := rated("RATE")) < 0:
             raise rated.fault(f"its first rating is {rating:g}, and must be above 0, or 0 for none")
         self.branch(*branch, rating=rating, **settings)
+        # The third is the emergency rating, as in MATPOWER. Only a run with outages looks at it.
+        self.tables["branch"][-1][c.RATE_C] = rated("RATEC") or rating
         unit = "XFRRAT" if rated.kind == "winding" else "NXFRAT"
         if rating and self.header(unit) > 0:
             self.tables["branch"][-1][c.RATE_CURRENT :] = [rating]
@@ -60,6 +64,11 @@ class Grid(Sketch):
 
 
 Reader = Callable[..., None]  # of the grid and an element's records
+
+
+def _circuit(record: Record) -> str:
+    """By it and its buses, a contingency file names a branch."""
+    return record.text("CKT") or "1" if record.kind in ("branch", "switching device", "transformer") else ""
 
 
 def _elements(records: list[Record], size: Callable[[Record], int]) -> Iterator[list[Record]]:

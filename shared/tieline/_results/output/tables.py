@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from tieline._core.errors import InputError
 from tieline._core.wording import listed
 from tieline._io.matpower.case import Case
-from tieline._io.matpower.digest import case_digests
+from tieline._io.matpower.digest import changed_tables
 from tieline._io.matpower.rows import KIND_OF, field_of, names_of
 from tieline._io.profile.record import Profile
 from tieline._network.dispatch import Added
@@ -176,9 +176,7 @@ def check_match(result: ResultFile, case: Case | None, profile: Profile | None =
     }
     if wrong := [rows for rows, fit in fits.items() if not fit]:
         raise InputError(f"{case.source}: is not the case of this result: the {', '.join(wrong)} differ")
-    then = result.case_digests
-    now = case_digests(case) if then else {}
-    if changed := [table for table in then | now if then.get(table) != now.get(table)]:
+    if changed := changed_tables(result.case_digests, case):
         raise InputError(
             f"{case.source}: is not the case of this result: {listed(changed)} changed after the solve; "
             "give the case as it was solved, or solve it again"
