@@ -33,7 +33,9 @@ def compare(
     names = list(dict.fromkeys(map(name_of, given)))
     options, own = StudyOptions.among(settings, names)
     names = all_methods(options) if methods is None else names
-    comparison = Comparison(load_priced(case), [regions], names, own, options=options)
+    comparison = Comparison(
+        load_priced(case, objective=options.chosen.objective), [regions], names, own, options=options
+    )
     if {trial.settings.method for trial in comparison.trials} != set(names):
         raise InputError(
             f"{comparison.case.source}: has one region, so there is nothing to compare; "

@@ -36,10 +36,11 @@ def to_pyomo(
 
     if unknown := study.keys() - FLAGS.keys():
         raise InputError(f"{min(unknown)}: is no option of to_pyomo")
-    given, undivided = load_priced(case), region is None and regions is None
     options = StudyOptions.of(
         profile=profile, periods=periods, final_energy=final_energy, ramp_from_case=ramp_from_case, **study
     )
+    given = load_priced(case, objective=options.chosen.objective)
+    undivided = region is None and regions is None
     grid, assignment, *_ = posed(given, 1 if undivided else "areas" if regions is None else regions, options)
     if undivided:
         model = NamedModel(grid).model

@@ -11,7 +11,7 @@ from tieline._api.compare import RESIDUALS
 from tieline._api.run.solve import Result
 from tieline._core.errors import InputError
 from tieline._core.wording import natural
-from tieline._io.load import CaseSource, load_case, load_part
+from tieline._io.load import CaseSource, load_grid, load_part
 from tieline._io.profile.read import ProfileSource
 from tieline._results.output.day import day_curves, span
 from tieline._results.output.tables import check_match
@@ -113,7 +113,7 @@ def plot_day(
         raise InputError(f"plot_day: the run ended as {result.status}, so it has no day to show")
     if not result.periods:
         raise InputError("plot_day: the result has no periods; solve with profile=")
-    grid = None if case is None else load_part(case) if result.region else load_case(case)
+    grid = None if case is None else load_part(case) if result.region else load_grid(case)
     check_match(result, grid, periods := result._profile(profile))
     curves = day_curves(moments(result, grid, periods), grid)
     figure = figure or _pyplot().figure(figsize=(9, 0.4 + 1.9 * len(curves.panels)), layout="constrained")

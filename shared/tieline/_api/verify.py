@@ -22,9 +22,11 @@ from tieline._io.profile.periods import period_cases
 from tieline._io.profile.read import ProfileSource
 from tieline._io.ties.boundary import paired
 from tieline._io.ties.table import POSITIONS, TieRow
+from tieline._network.objective import objective_in
 from tieline._network.opf.extension import ExtendSource
 from tieline._results.periods import as_solved, differences, implied
 from tieline._results.result import ResultFile
+from tieline._results.verify.borders import border_violations
 from tieline._results.verify.physics import Violation, violations
 from tieline._results.verify.reported import Reported, read_reported
 from tieline._results.verify.ties import TieEnd, tie_violations
@@ -126,6 +128,7 @@ def checked(
     if not any(violation.kind.startswith("rows") for violation in found):
         chosen = chosen_for(reported, name, data, options)
         ends = [_ends(own, data.name) for own in ties] if data else []
+        found += border_violations(cases, reported, chosen.get("borders"), profile)
         found += after_outages(reported, name, chosen, case, cases, ends, data.ties if data else None)
     if options.extension is None:
         if fields.get("extension"):
@@ -160,11 +163,12 @@ def _ends(ties: Sequence[TieRow], region: str) -> dict[str, TieEnd]:
 
 
 def _case_of(source: CaseSource, result: Mapping[str, Any], costs: CostSource) -> Case:
+    objective = objective_in(options if isinstance(options := result.get("options"), dict) else {})
     if not (result.get("ties") or result.get("region")):
-        return load_priced(source, costs)
+        return load_priced(source, costs, objective)
     ties = result.get("ties") if isinstance(result.get("ties"), list) else []
     ends: dict[str, Any] = {str(t.get("name")): t.get("bus") for t in ties or () if isinstance(t, dict)}
-    return paired(priced(load_part(source, costs, str(result.get("region")))), ends)
+    return paired(priced(load_part(source, costs, str(result.get("region"))), objective), ends)
 
 
 def _centre_data(source: CaseSource, result: Mapping[str, Any]) -> "SiteData | None":

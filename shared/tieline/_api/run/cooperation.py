@@ -7,11 +7,15 @@ import numpy as np
 from tieline._algorithms.settings import Private, Settings
 from tieline._core.errors import InputError
 from tieline._io.matpower.case import Case
+from tieline._io.matpower.interfaces import interfaces
 from tieline._io.matpower.islands import without_dead
 from tieline._io.matpower.rows import KIND_OF, whole
+from tieline._io.options.chosen import Chosen
+from tieline._io.options.option import Scope
 from tieline._io.ties.split import Part, split_case
 from tieline._network.causes import causes, shortfalls
 from tieline._network.dispatch import by_node
+from tieline._network.objective import objective_in
 from tieline._results.output.trade import Worth, balances
 from tieline._results.result import ResultFile
 
@@ -25,25 +29,32 @@ def cooperation(result: ResultFile, case: Case, private: Mapping[str, Private]) 
             "cooperation: is not worked out for a result with periods or stores; "
             'tables()["settlement"] has each region\'s trade and its cost with it'
         )
+    if (objective := objective_in(result.options)) == "losses":
+        raise InputError("cooperation: settles trade in money, which --objective losses does not give")
+    chosen = Chosen.read({"objective": objective})
     if result.region:
         parts = {result.region: Part(case, {})}
     else:
         parts = split_case(case, {node: bus.region for node, bus in by_node(result).items()}).parts
     rows, extended = [], {row.region for row in result.extension}
     for balance in balances(result):
-        chosen = private.get(balance.region, Private())
-        unknown = balance.region in extended and not chosen.additions
-        stands, alone, why_not = (None, None, _NO_FILE) if unknown else _alone(parts[balance.region], chosen)
+        mine = private.get(balance.region, Private())
+        unknown = balance.region in extended and not mine.additions
+        stands, alone, why_not = (
+            (None, None, _NO_FILE) if unknown else _alone(parts[balance.region], mine, chosen)
+        )
         own, paid = balance.cost_per_hour, balance.import_value_per_hour - balance.export_value_per_hour
         saving = None if alone is None else alone - own - paid
         rows.append(Worth(balance.region, stands, alone, own, paid, own + paid, saving, why_not))
     return rows
 
 
-def _alone(own: Part, private: Private) -> tuple[bool | None, float | None, str]:
+def _alone(own: Part, private: Private, chosen: Chosen) -> tuple[bool | None, float | None, str]:
     from tieline._algorithms.central import solve_centrally
 
-    grid = whole(without_dead(own.case))
+    case = without_dead(own.case)
+    grid = whole(case).model_copy(update={"interfaces": interfaces(case, own.indices.get("branch", ()))})
+    grid = chosen.in_period(grid, Scope(case)).model_copy(update={"moves": []})
     for (
         table,
         indices,

@@ -19,12 +19,14 @@ from tieline._api.run.study import Kept, LinkValue, Study
 from tieline._core.clock import timestamp
 from tieline._core.errors import InputError
 from tieline._core.nodes import dc_node
-from tieline._io.load import CaseSource, load_case, load_part, load_priced
+from tieline._io.load import CaseSource, load_grid, load_part, load_priced
 from tieline._io.matpower.case import Case
 from tieline._io.matpower.digest import case_digests
 from tieline._io.partition.assign import Regions
 from tieline._io.profile.read import ProfileSource, read_profile
 from tieline._io.profile.record import Profile
+from tieline._network.border_causes import UNSOLVED, border_hints
+from tieline._network.borders import check_holders
 from tieline._network.causes import causes, explained, shortfalls
 from tieline._network.cut import cut
 from tieline._network.dispatch import cost_of
@@ -63,7 +65,7 @@ class Result(ResultFile):
 
         For those, a day's result that was read from a file needs its `profile` too.
         """
-        frames = data_frames(self, None if case is None else load_case(case), self._profile(profile))
+        frames = data_frames(self, None if case is None else load_grid(case), self._profile(profile))
         if self._kept.links is not None:
             frames["links"] = data_frame(self._kept.links, LinkValue._fields)
         return frames
@@ -81,7 +83,7 @@ class Result(ResultFile):
 
         A case that has changed since the solve is refused.
         """
-        target, grid = Path(path), None if case is None else load_case(case)
+        target, grid = Path(path), None if case is None else load_grid(case)
         if period is not None:
             return write_period(self, target, grid, self._profile(profile), period)
         if (
@@ -106,7 +108,7 @@ class Result(ResultFile):
 
         A result from a file needs the `extend` that it was solved with, and any `solver` that this needs.
         """
-        grid = load_part(case) if self.region else load_case(case)
+        grid = load_part(case) if self.region else load_grid(case)
         check_match(self, grid)
         if not self.converged:
             raise InputError(f"the run ended as {self.status}, so it has no prices to settle at")
@@ -149,6 +151,8 @@ def solve(
     region's Pyomo model, or a file that has it; `solver` names a Pyomo solver for the local solves.
     `profile` is a file or a data frame of periods, which are solved together. With it go `periods`, such as
     "1-24"; `final_energy`, "initial" or "free"; and `ramp_from_case`, which ties the first period to `Pg`.
+    `borders` is a file or a data frame of transfer limits and net positions. `objective` is "cost",
+    "redispatch" or "losses".
 
     `start` is an earlier result to go on from. `on_iteration` gets each entry of the history, and stops the
     run by returning True. `trace` adds the table "links": their values and multipliers, by iteration.
@@ -162,7 +166,9 @@ def solve(
         method=name, tol=tol, max_iterations=max_iterations, time_limit=time_limit, **own
     )
     study = Study(start._kept if start else None, on_iteration, trace)
-    return run(load_priced(case), regions, settings, study=study, options=chosen)
+    return run(
+        load_priced(case, objective=chosen.chosen.objective), regions, settings, study=study, options=chosen
+    )
 
 
 def run(
@@ -187,6 +193,8 @@ def run(
             "the case has one region, so it was solved centrally; "
             "split it with --regions N, --regions zones or --regions FILE.csv"
         )
+    if not central:
+        check_holders(grid, assignment, case.source)
     # The user's code is tried here first, even if agents will run it again.
     private = options.private(cut(grid, assignment)) if options.extend or options.solver else {}
     if central:
@@ -217,6 +225,8 @@ def run(
     if study.start and not kept.began_warm:
         notes.append(_COLD)
     result = _explained(result, grid, assignment, settings, solve_parts=not options.extend)
+    if result.status in UNSOLVED and (hints := border_hints(cut(grid, assignment), result.message)):
+        result = result.model_copy(update={"message": " ".join([result.message, *hints])})
     result = _without_additions(result, case) if has_own_dc_buses else result
     seconds = result.seconds.model_copy(update={"wall": time.monotonic() - started})
     rules = {

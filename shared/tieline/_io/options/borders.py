@@ -56,6 +56,14 @@ class Borders(Option[Rows]):
         return {centre: own for centre in split.parts if (own := tuple(r for r in rows if is_of(r, centre)))}
 
     def notes(self, value: Rows, scope: Scope) -> Iterable[str]:
+        nets = {row.from_region: (row, own) for row, own in _given(value, scope) if not row.to_region}
+        if len(nets) > 1 and nets.keys() == set(scope.homes.values()):
+            periods = zip(*(own or [(row.min_mw, row.max_mw)] for row, own in nets.values()), strict=True)
+            if any(all(low == high is not None for low, high in limits) for limits in periods):
+                yield (
+                    "every region's net position is fixed, so the ties must lose exactly their sum, which "
+                    "may be costly or impossible. Leave one free, to make room for the ties' losses"
+                )
         if scope.centre and (others := [row.place for row in value if not is_of(row, scope.centre)]):
             yield f"{listed(others, 3)}: ignored, as no border of {scope.centre}"
 

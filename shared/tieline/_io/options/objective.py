@@ -65,6 +65,11 @@ class Objective(Option[Name]):
         return region
 
     def notes(self, value: Name, scope: Scope) -> Iterable[str]:
+        if value == "losses":
+            yield (
+                "the objective is the losses, so each cost is in MW of generation less load, which for a "
+                "region includes its net export. A price is the generation that one more MW of load needs"
+            )
         if value != "redispatch":
             return
         cases, outside = scope.day.cases if scope.day else [scope.case], set()

@@ -18,7 +18,7 @@ from tieline._io.options.option import Scope
 from tieline._io.profile.day import Day
 from tieline._io.profile.record import Heading
 from tieline._io.profile.split import split_profile
-from tieline._io.ties.split import split_case
+from tieline._io.ties.split import check_interfaces, split_case
 from tieline._operations.deploy.compose import COMPOSE_FILE, Composer, hand_over
 from tieline._operations.deploy.image import CONTEXT_FOLDER, default_image, write_context
 from tieline._operations.deploy.kubernetes import KUBERNETES_FOLDER, check_sizes, manifests
@@ -128,6 +128,7 @@ def centres_of(
 ) -> dict[str, SiteData]:
     """Splits a case into centres, and keeps its indices, so that the results can be put together."""
     parts, ties, indices = split = split_case(case, assignment)
+    check_interfaces(case, split)
     profiles = split_profile(day, split) if day else {}
     own = (chosen or Chosen()).split(split, Scope(case, day, assignment))
     varied = {Heading.of(name)[:2] for profile in profiles.values() for name in profile.columns}

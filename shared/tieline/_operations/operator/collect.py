@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from tieline._core.errors import InputError, NoResult
-from tieline._io.load import load_priced
+from tieline._io.load import load_grid
 from tieline._io.matpower.case import Case
 from tieline._io.profile.periods import period_cases
 from tieline._io.profile.read import read_profile
@@ -56,9 +56,9 @@ def _collect(centres: Sequence[Centre], run: int | None) -> ResultFile:
 def case_of(manifest: Manifest, given: str | None, costs: Path | None, *, needed: bool) -> Case | None:
     """Loads the whole case. A deployment holds only the path of the one that it was cut from."""
     if given:
-        return load_priced(given, costs)
+        return load_grid(given, costs)
     try:
-        return load_priced(manifest.case_file, costs)
+        return load_grid(manifest.case_file, costs)
     except InputError as error:
         if needed:
             raise InputError(

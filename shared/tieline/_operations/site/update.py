@@ -56,19 +56,19 @@ def update_folder(
         data, config = read_data(folder), read_config(folder / CONFIG_FILE)
         grid, earlier, outgoing = None, data.given_case(), data.region().digest
         notes, warnings = list[str](), list[str]()
+        kept = {name: value for name, value in data.options.items() if name not in options}
+        data = data.model_copy(update={"options": kept | Chosen.read(options).stored()})
         if case is not None:
             grid = numbered_as(load_part(case), earlier)
             warnings += _another_grid(grid, earlier, data.name)
             data = data.model_copy(update={"updated": timestamp(time.time(), "milliseconds")})
-        elif costs:
+        elif costs or "objective" in options:
             grid = without_given(earlier, data.costs)
         if grid:
-            grid, given = with_given(grid, data.costs, costs, data.name)
+            grid, given = with_given(grid, data.costs, costs, data.name, data.chosen.objective)
             data, notes = data.model_copy(update={"costs": given}), [*grid.notes]
         table = read_ties(ties, list(dict.fromkeys([data.name, *config.neighbours]))) if ties else None
         data = data.changed(grid, table.rows if table else None).model_copy(update=periods)
-        kept = {name: value for name, value in data.options.items() if name not in options}
-        data = data.model_copy(update={"options": kept | Chosen.read(options).stored()})
         try:
             region, files = data_files(folder, data)
         except InputError as error:

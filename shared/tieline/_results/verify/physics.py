@@ -5,6 +5,7 @@ It works from the case's own tables, with complex admittances, and shares nothin
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from tieline._io.matpower.case import Case, Table, bus_rows, in_service
 from tieline._io.matpower.islands import without_dead
 from tieline._io.matpower.powers import branch_flows, bus_loads
 from tieline._results.verify.coupling import ENERGY, RAMP, energy_errors, ramp_excesses
+from tieline._results.verify.objective import move_errors, value_of
 from tieline._results.verify.reported import Point, read_reported
 
 TOLERANCES = {
@@ -40,6 +42,9 @@ TOLERANCES = {
     RAMP: 0.01,
     "reported cost (relative)": 1e-6,
     "tie limit (MVA)": 0.1,
+    "border or interface limit (MW)": 0.1,
+    "reported border flow (MW)": 0.1,
+    "reported move (MW)": 0.01,
     "outages that differ": 0.0,
     "after an outage (tolerances)": 1.0,
     "worst loading (points)": 0.5,
@@ -91,16 +96,17 @@ def violations(
         first = result["periods"][0]
         odd = [
             key
-            for key in (*TABLE_KEYS.values(), "ramps", "ties")
+            for key in (*TABLE_KEYS.values(), "ramps", "ties", "moves", "borders", "interfaces")
             if result.get(key, []) != first.get(key, [])
         ]
         found.append(Violation("top-level tables that differ", len(odd), f"{listed(odd)}, against period 1"))
     # An extension's cost is taken as reported: only its own file can check it.
     added = sum(row.value for row in reported.extension if row.kind == "cost")
     per_hour = added / (sum(point.hours for point in points) or 1.0)
+    objective = str(reported.options.get("objective", "cost"))
     for k, pair in enumerate(zip(cases, points, strict=True), 1):
         period = f" in period {k}" * (len(points) > 1)
-        found += [v._replace(where=v.where + period) for v in point_violations(*pair, per_hour)]
+        found += [v._replace(where=v.where + period) for v in point_violations(*pair, per_hour, objective)]
     if not any(v.kind.startswith("rows") for v in found):
         free = (final_energy or reported.final_energy) == "free"
         timed = reported.periods or [reported.model_copy(update={"hours": cases[0].time_elapsed})]
@@ -117,14 +123,22 @@ def violations(
     return [worst[kind] for kind in TOLERANCES if kind in worst]
 
 
-def point_violations(case: Case, point: Point, added_cost: float = 0.0) -> list[Violation]:
+def point_violations(
+    case: Case, point: Point, added_cost: float = 0.0, objective: str = "cost"
+) -> list[Violation]:
     case = without_dead(case, [tie.node for tie in point.ties])
     if mismatch := _mismatch(case, point):
         return [mismatch]
-    check = _Check(case, point)
+    free = (
+        case if objective == "cost" else replace(case, gencost=case.gencost[:0], dclinecost=case.gencost[:0])
+    )
+    check = _Check(free, point)
     with np.errstate(all="ignore"):
+        if objective != "cost":  # it takes the place of the case's costs
+            added_cost += value_of(objective, case, point)
         check.run(added_cost)
-    return list(check.worst.values())
+    moves = [Violation("reported move (MW)", *error) for error in move_errors(case, point)]
+    return [*check.worst.values(), *moves]
 
 
 def _cost_error(reported: float, cost: float) -> Violation:

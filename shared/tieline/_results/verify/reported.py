@@ -20,6 +20,7 @@ class _Row(_Fields):
 
 class _Bus(_Fields):
     number: int = Field(alias="bus")
+    region: str = ""
     vm_pu: float
     va_degree: float
 
@@ -52,6 +53,7 @@ class _Lcc(_Row):
 
 class _DcBus(_Fields):
     number: int = Field(alias="bus")
+    region: str = ""
     u_pu: float
 
 
@@ -75,9 +77,26 @@ class _Ramp(_Row):
     move_mw: float | None = None
 
 
+class _Move(_Row):
+    move_mw: float
+
+
+class _Interface(_Row):
+    p_mw: float
+
+
+class _Border(_Fields):
+    from_region: str
+    to_region: str = ""
+    min_mw: float | None = None
+    max_mw: float | None = None
+    p_mw: float
+
+
 class _Tie(_Fields):
     name: str
     kind: str = ""
+    region: str = ""
     bus: int
     p_mw: float
     q_mvar: float
@@ -134,6 +153,9 @@ class Point(_Tables):
     hours: float = 1.0
     ties: list[_Tie] = []
     ramps: list[_Ramp] = []
+    moves: list[_Move] = []
+    borders: list[_Border] = []
+    interfaces: list[_Interface] = []
     outages: list[ReportedOutage] = []
 
 

@@ -59,7 +59,7 @@ def compare(
         if len(sweep) > 1 or not swept.values:
             raise InputError(f"--sweep {sweep[-1]}: give one setting and its values, as NAME=A,B,...")
     given = {"tol": tol, "max_iterations": max_iterations, "time_limit": time_limit} | named_values(options)
-    grid, partitions = load_priced(case, costs), regions or ["areas"]
+    grid, partitions = load_priced(case, costs, study.chosen.objective), regions or ["areas"]
     names = _items(",".join(methods or all_methods(study)))
     comparison = Comparison(grid, partitions, names, given, swept, study)
     if out:

@@ -77,7 +77,7 @@ def deploy(
     if study.solver and not (local or address or image):
         raise InputError(f"--solver {study.solver}: is not in Tieline's image; give an --image that has it")
     study.check(settings, here=not image)
-    grid = load_priced(case, costs)
+    grid = load_priced(case, costs, study.chosen.objective)
     day = study.day(grid) if study.profile else None
     rules = {"final_energy": study.final_energy or "initial", "ramp_from_case": bool(study.ramp_from_case)}
     centres = centres_of(grid, partition(day.case if day else grid, regions), day, study.chosen, **rules)

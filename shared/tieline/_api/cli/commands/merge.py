@@ -42,7 +42,9 @@ def merge(
     if not files:
         raise InputError("give each centre as NAME=CASE")
     table = read_ties(ties, list(files)) if ties else TieTable("", [], [])
-    cases = {name: priced(load_part(file, costs, name)) for name, file in files.items()}
+    cases = {name: load_part(file, costs, name) for name, file in files.items()}
+    if any(len(case.gencost) for case in cases.values()):  # the others' units must not pass as free
+        cases = {name: priced(case) for name, case in cases.items()}
     listed = {folded(tie.name) for tie in table.rows}
     found = boundary_ties({name: halves(case) for name, case in cases.items()})
     table.rows.extend(tie for tie in found if folded(tie.name) not in listed)

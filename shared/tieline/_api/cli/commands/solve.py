@@ -52,7 +52,7 @@ def solve(
     given = {"method": method, "tol": tol, "max_iterations": max_iterations, "time_limit": time_limit}
     settings = make_settings(**(given | named_values(options)))
     study.check(settings)
-    grid = load_priced(case, costs)
+    grid = load_priced(case, costs, study.chosen.objective)
     printed = str(out) == "-"
     if out and not printed:
         profile = profile_for(grid, study.chosen_profile)

@@ -17,24 +17,25 @@ def split(
 ) -> None:
     """Write each region's own file and profile, and the table of their ties."""
     from tieline._api.cli.sites import print_notes
-    from tieline._io.load import load_priced
+    from tieline._io.load import load_grid
     from tieline._io.matpower.writer import case_text
     from tieline._io.partition.assign import partition
     from tieline._io.profile.day import Day
     from tieline._io.profile.read import read_profile
     from tieline._io.profile.split import split_profile
-    from tieline._io.ties.split import split_case
+    from tieline._io.ties.split import check_interfaces, split_case
     from tieline._io.ties.table import tie_table_text
     from tieline._operations.site.files import folder_names
     from tieline._results.output.files import check_file, check_parent, write_folder
 
-    grid = load_priced(case, costs)
+    grid = load_grid(case, costs)
     day = None if profile is None else Day(grid, read_profile(profile))
     parts, ties, _ = pieces = split_case(grid, partition(day.case if day else grid, regions))
     if len(parts) == 1:
         raise InputError(
             f"{grid.name} has one region; split it with --regions N, --regions zones or --regions FILE.csv"
         )
+    check_interfaces(grid, pieces)
     stems = folder_names(parts)
     texts = {
         f"{stems[name]}.m": case_text(part.case, stems[name], [f"Region {name} of {grid.name}."])

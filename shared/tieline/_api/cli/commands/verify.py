@@ -42,6 +42,8 @@ def verify(
         print(
             f"note: the run ended as {printable(str(status), 40)}, so it claims no optimum", file=sys.stderr
         )
+    if data.get("borders") and "borders" not in given and not Path(case, "agent.toml").exists():
+        print("note: the borders' limits are taken as reported; --borders FILE gives them", file=sys.stderr)
     if run := data.get("starts_from"):
         start = f"it goes on from run {printable(str(run), 20)}, so the energy and outputs at its start"
         print(f"note: {start} are taken as reported", file=sys.stderr)

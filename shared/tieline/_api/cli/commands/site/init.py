@@ -115,7 +115,7 @@ def init(
         raise InputError("--periods: needs --profile FILE, whose periods it plans")
     study = StudyOptions(extend, solver, profile=profile, ramp_from_case=ramp_from_case, given=given)
     study.check(settings, here=not image)
-    grid, prices = with_given(load_part(case), {}, costs, name)
+    grid, prices = with_given(load_part(case), {}, costs, name, study.chosen.objective)
     table = read_ties(ties, [name]) if ties else TieTable("", [], [])
     data = SiteData.of(name, grid, table.rows, costs=prices, updated=timestamp(time.time(), "milliseconds"))
     data = data.model_copy(

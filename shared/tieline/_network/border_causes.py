@@ -1,0 +1,69 @@
+"""What the borders may have to do with a run that found no operating point."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+from tieline._core.wording import listed
+from tieline._network.equipment.border import BORDER, Border
+from tieline._network.region import Region
+
+UNSOLVED = ("infeasible", "failed", "iteration_limit")  # the ends that a limit may have caused
+_SLACK_MW = 1e-3
+
+
+def _limits(regions: Sequence[Region]) -> list[Border]:
+    return [row for one in regions for row in one.borders if (row.min_mw, row.max_mw) != (None, None)]
+
+
+def _closed(regions: Sequence[Region]) -> Iterator[tuple[str, list[Border]]]:
+    """Rows that count each of their ties at both ends, and so add up to the losses on them."""
+    rows = {(row.from_region, row.to_region): row for row in _limits(regions) if row.enforced}
+    names = sorted(one.name for one in regions if one.neighbours)
+    if names and all((name, "") in rows for one in regions for name in one.neighbours):
+        yield "The net positions", [rows[name, ""] for name in names]
+    for a, b in combinations(names, 2):
+        if (a, b) in rows and (b, a) in rows:
+            yield f"The flows from {a} to {b} and from {b} to {a}", [rows[a, b], rows[b, a]]
+
+
+def _sum(rows: Sequence[Border], limit: str) -> float:
+    values = [getattr(row, limit) for row in rows]
+    return math.nan if None in values else math.fsum(values)
+
+
+def no_room_for_losses(regions: Sequence[Region]) -> list[str]:
+    """Proofs, for one period: ties lose 0 MW or more."""
+    return [
+        f"{what} add up to the ties' losses, but their limits allow at most {most:,.1f} MW in all. They must "
+        "leave room for those losses."
+        for what, rows in _closed(regions)
+        if (most := _sum(rows, "max_mw")) < -_SLACK_MW
+    ]
+
+
+def border_hints(regions: Sequence[Region], message: str = "") -> list[str]:
+    """What to add to the `message` of a run that did not converge. `regions` are all, or one centre."""
+    if "ties' losses" in message or not any(len(region.borders) for region in regions):
+        return []
+    limited: dict[str, Border] = {}
+    for k in range(len(regions[0].hours)):
+        period = [region.in_snapshot(k) for region in regions]
+        limited |= {BORDER.named(row): row for row in _limits(period)}
+        when = f" in period {k + 1}" * (len(regions[0].hours) > 1)
+        for what, rows in _closed(period):
+            least, most = _sum(rows, "min_mw"), _sum(rows, "max_mw")
+            if least == most or most <= _SLACK_MW:
+                return [
+                    f"{what} add up to the ties' losses, and are held to {most:z,.1f} MW in all{when}. They "
+                    "must leave room for those losses, as by leaving one of them free."
+                ]
+    if not limited:
+        return []
+    found = [f"The limits on the {listed(list(limited), 5)} count too, and may be the cause."]
+    if len(regions) == 1 and any(not row.to_region and row.max_mw is not None for row in limited.values()):
+        found.append(
+            "If all centres fix their net positions, these must leave room for the ties' losses; "
+            "let one centre leave its own free."
+        )
+    return found
