@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from tieline._algorithms.linked.interface import Link, Method
+    from tieline._api.assess import assess
     from tieline._api.case import Case, load_case
     from tieline._api.compare import compare
     from tieline._api.modelling import to_pyomo
@@ -23,6 +24,7 @@ __all__ = [
     "Method",
     "Result",
     "Verification",
+    "assess",
     "compare",
     "load_case",
     "plot_convergence",
@@ -34,6 +36,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "_api.assess": ("assess",),
     "_api.case": ("Case", "load_case"),
     "_api.compare": ("compare",),
     "_api.modelling": ("to_pyomo",),

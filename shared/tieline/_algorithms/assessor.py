@@ -1,10 +1,10 @@
 """A run that solves nothing, and assesses the dispatch of an earlier one."""
 
-from tieline._algorithms.assess.engine import assess
 from tieline._algorithms.assess.listing import all_outages
 from tieline._algorithms.checkpoint import Checkpoint, Saved
 from tieline._algorithms.machine import Machine
 from tieline._algorithms.method import Latest
+from tieline._algorithms.settings import Private
 from tieline._network.dispatch import Dispatch
 from tieline._protocol.rounds.closing import linger
 from tieline._protocol.rounds.coroutine import Coroutine
@@ -27,6 +27,8 @@ class Assessor(Machine):
         return self._assessed or Dispatch()
 
     def _rounds(self, run: Checkpoint) -> Coroutine[Verdict]:
+        from tieline._algorithms.assess.engine import assess  # A plain run starts sooner without it.
+
         region, solved = self._region, self._private.solved
         assert solved
         yield from greet(region, {"method": self._settings.method, "assess": True}, run.brief or Brief())
@@ -41,3 +43,7 @@ class Assessor(Machine):
         yield from linger(graph, 0)
         self._saved = Saved(self._saved.checkpoint, [])  # No later run starts from it.
         return run.verdict
+
+
+def machine_for(private: Private | None) -> type[Machine]:
+    return Assessor if private and private.solved else Machine

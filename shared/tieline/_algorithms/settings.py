@@ -18,6 +18,7 @@ from tieline._core.errors import InputError
 
 if TYPE_CHECKING:
     from tieline._model.additions import Additions
+    from tieline._network.dispatch import Dispatch
 
 # Release 0.1 takes a setting that a neighbour leaves out for one that differs.
 _ALWAYS_SENT = (
@@ -71,6 +72,7 @@ class Private(NamedTuple):
 
     additions: "Additions | None" = None
     solver: str | None = None
+    solved: "Dispatch | None" = None  # With this, the run solves nothing and assesses it.
 
 
 def solver_conflict(method: str, solver: str | None) -> str | None:

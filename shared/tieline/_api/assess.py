@@ -36,6 +36,7 @@ from tieline._results.result import ResultFile, Seconds, in_all_periods
 from tieline._results.verify.physics import violations
 
 ResultSource = ResultFile | Mapping[str, Any] | str | os.PathLike[str]
+_PHYSICS = "rows", "bus balance", "reported branch flow"  # of the checks of `verify`
 _MOST_MISMATCH = 10  # times what `verify` allows, as a loose tolerance leaves some
 
 
@@ -102,7 +103,9 @@ def run(
     result = _with_findings(result, found)
     facts["seconds"] = Seconds(wall=time.monotonic() - started, critical_path=sum(map(max, seconds)))
     final = Result.model_validate(dict(result, **facts))
-    final._kept = replace(source._kept if isinstance(source, Result) else final._kept, profile=options.chosen_profile)
+    final._kept = replace(
+        source._kept if isinstance(source, Result) else final._kept, profile=options.chosen_profile
+    )
     return final
 
 
@@ -140,8 +143,7 @@ def _as_solved(case: Case, result: ResultFile, name: str, options: StudyOptions)
     findings = dict.fromkeys(("outages", "worst_loadings", "history"), True)
     data = result.model_dump(exclude={**findings, "periods": {"__all__": findings}})
     for found in violations(period_cases(case, profile) if profile else case, data, name, None, case):
-        physical = found.kind.startswith("rows") or found.kind.split(" (")[0].endswith(("balance", "flow"))
-        if physical and found.amount > _MOST_MISMATCH * found.tolerance:
+        if found.kind.startswith(_PHYSICS) and found.amount > _MOST_MISMATCH * found.tolerance:
             raise InputError(f"{name}: is not a power flow of {case.name}: {found}")
     return replace(options, profile=profile)
 

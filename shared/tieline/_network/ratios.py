@@ -23,9 +23,9 @@ def with_controls(region: Region, controls: Sequence[Control]) -> Region:
 def as_set(region: Region, point: OperatingPoint) -> Region:
     """The region of one period with plain branches, of which the regulated ones have the point's ratios."""
     rows = region.branches
-    if not rows.regulated.any():
-        return region
     moved = {out.index: (out.tap, out.shift_degree) for out in point.branches if out.tap is not None}
+    if not (moved or rows.regulated.any()):
+        return region
     tap, shift = np.array([moved.get(index, (None, None)) for index in rows.index.tolist()], float).T
     kept = np.isnan(tap)
     branches = rows.replace(

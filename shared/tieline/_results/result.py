@@ -89,6 +89,7 @@ class ResultFile(Row):
     periods: list[Period] = Field(
         [], repr=False, description="If there are several; the tables are the first's"
     )
+    assessed: bool = if_used(False, "The run solved nothing: it assessed an earlier one's dispatch")
     what_if: bool = if_used(False, "It is a study, which gives no set-points")
     stale: list[str] = if_used([], "The centres that had no data for its interval")
     data: DataUsed | None = if_used(None, "Which of the centre's data it took")

@@ -42,7 +42,7 @@ class Findings:
             [tie for tie in named_ties(grid.region) if tie[2] is not None] if grid.region.named else []
         )
         self._names = {(kind.key, row.index): tie.name for tie, kind, row, _ in self._ties}
-        self._tie_flows: dict[int, Complexes] = {}
+        self._tie_flows: dict[int, tuple[Complexes, Floats]] = {}  # and the voltages at the own ends
         each, shape = np.tile(np.arange(len(rows)), 2), (len(rows), len(grid.voltage))
         self._currents = [
             sparse.csr_array((np.r_[own, mutual], (each, np.r_[near, far])), shape=shape)
@@ -68,9 +68,7 @@ class Findings:
         for kind in KINDS:
             if kind.converts and len(rows := getattr(grid.region, kind.key)):
                 for row, out in zip(rows, results_of(rows, getattr(grid.point, kind.key)), strict=True):
-                    there = np.array(
-                        [row.index not in self._outages[k].out.get(kind.key, ()) for k in numbers]
-                    )
+                    there = self._spared(numbers, kind.key, row.index)
                     sizes = {
                         bus: size[grid.place[bus], there] for bus in kind.buses(row) if bus in grid.place
                     }
@@ -123,15 +121,24 @@ class Findings:
             higher = highest > self._highest
             self._highest[higher], self._cause[higher] = highest[higher], cause[higher]
         if self._ties:
-            flows = np.zeros((len(self._ties), len(numbers)), complex)
-            for k, (_, kind, row, end) in enumerate(self._ties):
-                if kind is BRANCH:
-                    flows[k] = powers[end][rows.positions(row.index)]
-                else:
-                    (out,) = (out for out in getattr(grid.point, kind.key) if out.index == row.index)
-                    there = [row.index not in self._outages[n].out.get(kind.key, ()) for n in numbers]
-                    flows[k] = complex(*kind.drawn(out, end)) * np.array(there)
-            self._tie_flows.update(zip(numbers.tolist(), flows.T, strict=True))
+            self._keep_ties(numbers, powers, size)
+
+    def _keep_ties(self, numbers: Indices, powers: Sequence[Complexes], size: Floats) -> None:
+        grid, shape = self._grid, (len(self._ties), len(numbers))
+        flows, voltages = np.zeros(shape, complex), np.ones(shape)
+        for k, (_, kind, row, end) in enumerate(self._ties):
+            if (bus := kind.buses(row)[end]) in grid.place:
+                voltages[k] = size[grid.place[bus]]
+            if kind is BRANCH:
+                flows[k] = powers[end][grid.region.branches.positions(row.index)]
+            else:
+                (out,) = (out for out in getattr(grid.point, kind.key) if out.index == row.index)
+                flows[k] = complex(*kind.drawn(out, end)) * self._spared(numbers, kind.key, row.index)
+        self._tie_flows.update(zip(numbers.tolist(), zip(flows.T, voltages.T, strict=True), strict=True))
+
+    def _spared(self, numbers: Indices, table: str, index: int) -> Mask:
+        """Whether each of these outages leaves that row in service."""
+        return np.array([index not in self._outages[k].out.get(table, ()) for k in numbers.tolist()])
 
     def _balances(self, columns: Columns, converged: Mask) -> None:
         """A centre reports every island that it has a part in. Of a whole case, one region does."""
@@ -212,7 +219,7 @@ class Findings:
             if self.state[k] < PASSES or not (own or violations or not region.named):
                 continue
             elsewhere = [name for name in self._regions.get(k, ()) if name != region.name and region.named]
-            flows = zip(self._ties, self._tie_flows[k].tolist(), strict=True) if k in self._tie_flows else ()
+            flows = zip(self._ties, *self._tie_flows[k], strict=True) if k in self._tie_flows else ()
             found.append(
                 OutageResult(
                     **{name: getattr(outage, name) for name in ("element", "id", "tie", "name", "number")},
@@ -223,7 +230,9 @@ class Findings:
                         *(Violation(**row) for row in sorted(violations, key=lambda row: -row["amount"])),
                         *(Violation(element=OUTSIDE, region=name) for name in elsewhere),
                     ],
-                    ties=[TieFlow(name=tie[0].name, p_mw=s.real, q_mvar=s.imag) for tie, s in flows],
+                    ties=[
+                        TieFlow(name=tie[0].name, p_mw=s.real, q_mvar=s.imag, vm_pu=v) for tie, s, v in flows
+                    ],
                 )
             )
         return found

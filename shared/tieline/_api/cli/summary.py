@@ -35,21 +35,24 @@ def print_summary(name: str, result: ResultFile, case: Case | None = None) -> No
     # Names are the user's text, never markup. A file or a pipe gets whole lines.
     console = Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 200)
     steps = METHODS[result.method].steps if result.method in METHODS else "iterations"
-    console.print(
-        f"{name}: {result.status} after {result.iterations} {steps} of {result.method}",
-        style="bold green" if result.converged else "bold red",
-    )
+    outcome = f"{result.status} after {result.iterations} {steps} of {result.method}"
+    if result.assessed:
+        outcome = "assessed" if result.converged else f"not assessed: {result.status}"
+    console.print(f"{name}: {outcome}", style="bold green" if result.converged else "bold red")
     if result.converged:
         console.print(f"Cost     {result.objective:,.2f} {cost_basis(result)}")
-    if result.method != "central" and result.iterations:
-        traffic = result.traffic
+    if iterated := result.method != "central" and result.iterations:
         console.print(f"Residual Γ = {result.residual:.1e}")
+    if iterated or (result.assessed and result.traffic.messages):
+        traffic = result.traffic
         console.print(
             f"Traffic  {result.exchanges:,} exchanges, {traffic.messages:,} messages, "
             f"{traffic.values:,} values, {traffic.bytes / 1000:,.0f} kB"
         )
     console.print(f"Time     {result.seconds.wall:.1f} s; critical path {result.seconds.critical_path:.1f} s")
     print_security(result, case)
+    if result.assessed:
+        return
     if result.converged and len(result.periods) > 1:
         _print_day(result)
     elif result.converged:

@@ -16,6 +16,7 @@ import httpx
 
 from tieline._algorithms.settings import Settings
 from tieline._core.errors import InputError
+from tieline._network.dispatch import Dispatch
 from tieline._network.region import Region
 from tieline._operations.deploy.bundle import write_bundles
 from tieline._operations.operator.client import operator_client
@@ -26,6 +27,7 @@ from tieline._operations.transport.config import IN_MEMORY
 from tieline._protocol.wire.progress import Status
 from tieline._results.part import RegionResult
 
+_SOLVED = "solved.json"
 _POLL_SECONDS = 0.1
 _SILENT_AT_START, _SILENT_LATER = 600.0, 60.0  # how long an agent may fail to answer
 
@@ -107,10 +109,11 @@ def run_over_http(
     settings: Settings,
     on_progress: Callable[[int, float], None] | None = None,
     keys: Mapping[str, str] | None = None,
+    solved: Mapping[str, Dispatch] | None = None,
 ) -> list[RegionResult]:
     """After Ctrl-C, the results are those so far, `cancelled`. No agent outlives this process.
 
-    `keys` go into each agent.toml.
+    `keys` go into each agent.toml. With `solved`, each agent assesses its own dispatch there.
     """
     if os.name != "posix":
         raise InputError("--transport http: agents need Linux, macOS or WSL; use --transport memory")
@@ -126,9 +129,14 @@ def run_over_http(
         cause = "cancelled by Ctrl-C"
         try:
             sockets = {r.name: stack.enter_context(socket.create_server(("127.0.0.1", 0))) for r in regions}
-            options = {"store": str(IN_MEMORY), **(keys or {})}
+            options = {
+                "store": str(IN_MEMORY),
+                **(keys or {}),
+                **({"assess_file": _SOLVED} if solved else {}),
+            }
+            files = {name: {_SOLVED: own.model_dump_json().encode()} for name, own in (solved or {}).items()}
             sites = {
-                name: Site(f"http://127.0.0.1:{listening.getsockname()[1]}", options)
+                name: Site(f"http://127.0.0.1:{listening.getsockname()[1]}", options, files.get(name, {}))
                 for name, listening in sockets.items()
             }
             for name, folder in write_bundles(regions, settings, sites, Path(scratch.name)).items():

@@ -6,7 +6,7 @@ from importlib import import_module
 
 from threadpoolctl import threadpool_limits
 
-from tieline._algorithms.machine import Machine
+from tieline._algorithms.assessor import machine_for
 from tieline._algorithms.method import Latest
 from tieline._algorithms.settings import Private, Settings
 from tieline._api.run.study import Kept, LinkValue, Study
@@ -34,7 +34,7 @@ class _Seat:
         private: Private | None,
     ) -> None:
         self.name, self.region = region.name, region
-        self.machine = Machine(region, settings, warm, compiler=compiler, private=private)
+        self.machine = machine_for(private)(region, settings, warm, compiler=compiler, private=private)
         self.history: list[Iteration] = []
         self.seconds: list[float] = []
         self.traffic = Traffic()
