@@ -3,6 +3,7 @@
 import sys
 
 from tieline._api.cli.tables import print_table
+from tieline._core.wording import printable
 from tieline._io.matpower.case import Case
 from tieline._network.security import UNSAFE
 from tieline._results.output.security import Security
@@ -16,7 +17,7 @@ def print_security(result: ResultFile, case: Case | None) -> None:
     if result.secure is None:
         return
     security = Security(result, case)
-    print(f"Outages  {security.headline} {security.cost}".rstrip())
+    print(printable(f"Outages  {security.headline} {security.cost}".rstrip()))
     notable = sum(entry.state in (*UNSAFE, "corrected") for entry in security.ranked)
     if shown := security.ranked[: min(max(notable, _FEWEST_ROWS), _MOST_ROWS)]:
         rows = security.outages(shown)
@@ -25,4 +26,4 @@ def print_security(result: ResultFile, case: Case | None) -> None:
     if len(shown) < len(security.ranked):
         print(f"and {len(security.ranked) - len(shown):,} more; --out writes them all, with any moves")
     if security.warning:
-        print(f"warning: {security.warning}", file=sys.stderr)
+        print(printable(f"warning: {security.warning}"), file=sys.stderr)

@@ -54,6 +54,8 @@ def con_entries(path: Path, text: str) -> tuple[Entry, ...]:
         problems.append(
             f"{path}:{start}: contingency {printable(name, 40)} has no END; is the file cut short?"
         )
+    if not text.strip():  # A failed export must not pass for a grid with nothing to survive.
+        problems.append(f"{path}: is empty; a file with no contingency still has its END")
     if problems:
         raise InputError(*first_of(problems, path))
     return tuple(entries)

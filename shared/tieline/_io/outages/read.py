@@ -11,6 +11,7 @@ from tieline._core.errors import InputError
 from tieline._core.names import folded, tidy
 from tieline._core.text import read_bytes
 from tieline._core.wording import first_of, listed, printable
+from tieline._io.locate import bundled_folder
 from tieline._io.matpower import case as c
 from tieline._io.outages.con import con_entries
 from tieline._io.outages.record import EVERY, TABLES, Entry, Item, OutageList
@@ -39,11 +40,15 @@ _Row = tuple[int, str, str, str]  # line, element, id, name
 
 
 def read_outages(given: Any) -> OutageList:
-    """`given` is "all", a file, a data frame, or pairs of element and id with an optional name."""
+    """`given` is "all", a file, a bundled case's name, a data frame, or pairs of element and id."""
     if isinstance(given, str | os.PathLike):
         if os.fspath(given).casefold() == EVERY:
             return OutageList(source="--outages all", every=True)
-        return _from_file(Path(given))
+        bundled = bundled_folder() / f"{Path(given).name}.outages.csv"
+        by_name = (
+            not os.path.lexists(given) and Path(given).name == os.fspath(given) and os.path.isfile(bundled)
+        )
+        return _from_file(bundled if by_name else Path(given))
     if hasattr(given, "to_dict") and hasattr(given, "columns"):
         columns = [_COLUMNS.get(_letters(str(header))) for header in given.columns]
         rows = _rows("outages", columns, enumerate(given.astype(object).fillna("").to_numpy().tolist(), 1))
@@ -134,7 +139,11 @@ def _rows(
         raise InputError(f"{source}: needs the columns element and id")
     found = []
     for line, cells in body:
-        record = {name: tidy(unguarded(str(cell))) for name, cell in zip(columns, cells, strict=False)}
+        record = {
+            name: tidy(unguarded(str(cell)))
+            for name, cell in zip(columns, cells, strict=False)
+            if cell is not None
+        }
         found.append((line, record.get("element", ""), record.get("id", ""), record.get("name", "")))
     return found
 
