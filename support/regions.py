@@ -52,8 +52,9 @@ def chain(names="ABC"):
 
 
 def essence(result):
-    """All of a region's result that no clock decides."""
-    return result.model_dump(exclude={"run", "round_seconds", "wall_seconds", "started_at", "notes", "grid"})
+    """All of a region's result that no clock and no earlier run decides."""
+    clocked = {"run", "round_seconds", "wall_seconds", "started_at", "grid"}
+    return result.model_dump(exclude=clocked | {"notes", "stale", "set_points"})
 
 
 @cache

@@ -227,7 +227,7 @@ def test_an_absent_centres_ties_are_held_in_every_period(two):
     move_on(centres, 3, 5)
     notes = centres.solve("1", "--horizon", "--without", "2")["1"]["notes"]
     assert flows(7) == [flows(1)[3], held(2)]
-    assert "planned for them in 1 of 2 periods, and at their last agreed flows in 1 of 2" in notes[0]
+    assert "them by run 1 in 1 of 2 periods, and at their last agreed flows, of run 2 in 1 of 2" in notes[0]
 
 
 def test_the_profile_stays_with_its_centre(two, tmp_path):

@@ -186,17 +186,15 @@ def test_an_absent_centre_is_held_at_the_last_agreed_flows_and_comes_back(centre
     assert cost(centres.start("South").solve("South")) == near(OPTIMA[""])
 
 
-def test_a_run_on_old_loads_says_so_at_that_centre(centres):
+def test_a_run_on_old_loads_says_so_at_every_centre(centres):
     centres.three().solve("North", "--interval", "1")
     case = load_case(centres.cases["North"])
     (path := centres.cases["North"]).write_text(path.read_text().replace("\t90\t30\t", "\t110\t30\t"))
     centres.site("update", "North", path)
     results = centres.solve("East", "--interval", "2")
     assert cost(results) > OPTIMA[""] + 400
-    assert [name for name in NAMES if any("stale" in note for note in results[name]["notes"])] == [
-        "East",
-        "South",
-    ]
+    for result in results.values():
+        assert result["notes"][-1].startswith("stale data: region East, South has not refreshed")
     centres.site("result", "North", "--interval", "1", "--out", earlier := path.with_name("earlier.m"))
     assert load_case(earlier).bus[:, 2].tolist() == case.bus[:, 2].tolist()
 

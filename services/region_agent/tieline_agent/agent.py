@@ -21,6 +21,7 @@ from tieline._protocol.wire.payload import Terms
 from tieline_agent.admission import Refused
 from tieline_agent.caller import Caller
 from tieline_agent.folder import Folder
+from tieline_agent.handover import hand_over
 from tieline_agent.node import Node
 from tieline_agent.sender import Sender
 from tieline_agent.solver import Solver, SolverLost
@@ -113,7 +114,9 @@ class Agent:
             self._sending = list(map(self._tasks.create_task, work))
 
     def changed(self) -> None:
-        """Wakes the solver and the senders. Call it after any event of the node."""
+        """Fills the outbox, and wakes the solver and the senders. Call it after any event of the node."""
+        with suppress(StoreError):
+            hand_over(self.node)
         self._wake.set()
         for sender in self.senders.values():
             sender.wake()

@@ -12,10 +12,10 @@ from tieline._operations.transport.tls import client_context
 
 class Folder:
     def __init__(self, config_path: Path) -> None:
-        self._stamp = [_stamp(config_path)]
+        self._stamp = [stamp(config_path)]
         config = self.config = read_config(config_path)
         self._files = [config_path, *config.files]
-        self._stamp += map(_stamp, config.files)
+        self._stamp += map(stamp, config.files)
         region = self.region = read_region(config.region_file)
         problems = []
         # A centre learns of its ties before it has its neighbours' cards, and keeps a card when a tie goes.
@@ -39,20 +39,20 @@ class Folder:
 
     def changed(self) -> bool:
         """Says once after each change that there was one. A file that goes or returns is a change."""
-        before, self._stamp = self._stamp, list(map(_stamp, self._files))
+        before, self._stamp = self._stamp, list(map(stamp, self._files))
         return self._stamp != before
 
     def follow(self, config: AgentConfig) -> None:
         """Watches the files of a new configuration too, though it cannot be used yet."""
         new = [file for file in config.files if file not in self._files]
         self._files += new
-        self._stamp += map(_stamp, new)
+        self._stamp += map(stamp, new)
 
     def look_again(self) -> None:
         self._stamp = []
 
 
-def _stamp(file: Path) -> object:
+def stamp(file: Path) -> object:
     try:
         status = file.stat()
     except OSError:

@@ -2,6 +2,7 @@
 
 import logging
 import pickle
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
@@ -73,6 +74,7 @@ class Outcome:
     iteration: Iteration | None = None
     verdict: Verdict | None = None
     decided: bool = False
+    stale: Sequence[str] = ()
     seconds: float = 0.0
     state: bytes | None = None
     dispatch: Dispatch | None = None
@@ -145,6 +147,7 @@ class Stepper:
             iteration=step.iteration,
             verdict=step.verdict,
             decided=step.decided is not None,
+            stale=step.stale,
             seconds=seconds,
             state=machine.save() if job.save or step.verdict else None,
             dispatch=machine.dispatch() if step.verdict else None,

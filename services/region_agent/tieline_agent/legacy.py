@@ -14,8 +14,13 @@ def open_run_after_upgrade(state: State) -> int | None:
     return state.run.number + 1 if understood else None
 
 
-def lacks_horizons(state: State, letter: Letter, refusal: str) -> str | None:
-    """Explains the refusal of a hello with periods, which those releases take for an unknown field."""
+def lacks_feature(state: State, letter: Letter, refusal: str) -> str | None:
+    """Explains the refusal of a hello with periods or newer terms, which are unknown fields to them."""
+    if not letter.round and state.run.terms.what_if and "what_if" in refusal:
+        return (
+            f"region {letter.peer} has an older release, which has no --what-if, and would take the run for "
+            f"a real one. Upgrade region {letter.peer}"
+        )
     if letter.round or not state.grid.snapshots or "horizon" not in refusal:
         return None
     return (

@@ -8,6 +8,7 @@ from typing import Literal, Self
 import numpy as np
 
 from tieline._core.records import Row
+from tieline._io.intervals import covering
 from tieline._network.dispatch import Dispatch, TieResult
 from tieline._network.equipment.ramp import RAMP
 from tieline._network.equipment.storage import STORAGE
@@ -56,7 +57,7 @@ class Plan(Row):
     def _start(self, grid: Region, data: str) -> _Start:
         first = grid.snapshots[0].label
         start = next((start for start in self.starts if start.time == first), None)
-        if start and data == self.data:
+        if start and data <= self.data:
             return start
         why = ", which is newer than the last horizon" if start else ", as no earlier horizon leads up to it"
         tied = np.isfinite(getattr(grid, RAMP.key).before_mw).any()
@@ -80,32 +81,26 @@ class Plan(Row):
         earlier, flows = {own.time: own for own in self.flows}, []
         for point in points:
             kept = earlier.pop(point.label).ties if point.label in earlier else []
-            ties = [tie for tie in kept if tie.region in run.terms.without]
-            bare: dict[str, object] = {"shadow_prices": {}, "ranges": []}
-            ties += [tie.model_copy(update=bare) for tie in point.ties if not tie.held]
-            flows.append(_Flows(time=point.label, hours=point.hours, ties=ties))
+            flows.append(_Flows(time=point.label, hours=point.hours, ties=agreed_in(run, point.ties, kept)))
         flows = [*list(earlier.values())[-_EARLIER:], *flows]
-        return self.model_copy(update={"data": run.data, "starts": starts, "flows": flows})
+        return self.model_copy(update={"data": max(run.data, self.data), "starts": starts, "flows": flows})
 
     def planned(self, times: Sequence[str]) -> list[list[TieResult]]:
         """For each time, the flows of the periods that cover it. The last planned come last."""
-        spans = [(own, _end(own.time, own.hours)) for own in self.flows]
-        # Times of one form sort as text. A label that is no time has no end.
-        return [
-            [
-                tie
-                for own, end in spans
-                if own.time == time or (dated and own.time < time < end)
-                for tie in own.ties
-            ]
-            for time in times
-            for dated in [_end(time, 0) == time]
-        ]
+        spans = [own.time for own in self.flows], [own.hours for own in self.flows]
+        return [[tie for k in covering(time, *spans) for tie in self.flows[k].ties] for time in times]
 
     @property
     def latest(self) -> list[TieResult]:
         """The flow of each tie in the last period that had it."""
         return list({(tie.region, tie.name): tie for own in self.flows for tie in own.ties}.values())
+
+
+def agreed_in(run: Run, ties: Sequence[TieResult], earlier: Sequence[TieResult]) -> list[TieResult]:
+    """The flows to hold ties at after this run. Those to an absent neighbour stay as they were."""
+    bare = {"shadow_prices": {}, "ranges": [], "held_from": run.number}
+    kept = [tie for tie in earlier if tie.region in run.terms.without]
+    return [*kept, *(tie.model_copy(update=bare) for tie in ties if not tie.held)]
 
 
 def _end(time: str, hours: float) -> str:

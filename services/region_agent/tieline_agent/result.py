@@ -10,6 +10,7 @@ from tieline._network.dispatch import Dispatch, TieResult
 from tieline._network.equipment.storage import STORAGE
 from tieline._network.ties import with_ties
 from tieline._results.part import RegionResult
+from tieline_agent import stale, standing
 from tieline_agent.publishing import publish_plan, published_ties
 from tieline_agent.state import State
 from tieline_agent.store import STORE_GONE
@@ -34,17 +35,17 @@ def close(state: State, dispatch: Dispatch | None) -> None:
         "close",
         wall_seconds=state.wall_seconds,
         cost=(dispatch.total_cost if periods else dispatch.cost) if converged else None,
-        notes=[*state.run.notes, *[STORE_GONE] * state.store.gone],
+        shed_mw=dispatch.shed_mw if converged else None,
+        notes=[*state.run.notes, *stale.notes(state.run), *[STORE_GONE] * state.store.gone],
         flows=dict(flows),
         published=published_ties(state, dispatch) if converged else [],
     )
-    if converged and run.terms.horizon:
-        state.ledger.planned(run, state.grid, dispatch)
-        publish_plan(state, dispatch)
-    elif converged:
-        state.ledger.converged(run, ties)
+    if converged and run.real:
+        state.ledger.converged(run, state.grid, dispatch)
+        if run.terms.horizon:
+            publish_plan(state, dispatch)
     result = RegionResult(
-        **run.model_dump(include={"notes", "grid", "next_run", "starts_from", "wall_seconds"}),
+        **run.model_dump(include={"notes", "grid", "next_run", "starts_from", "stale", "wall_seconds"}),
         format_version=2 if periods or len(getattr(state.grid, STORAGE.key)) else 1,
         region=state.name,
         run=run.number,
@@ -53,6 +54,8 @@ def close(state: State, dispatch: Dispatch | None) -> None:
         message=explained(verdict.message, causes([state.grid]) if verdict.status == "infeasible" else ()),
         interval=run.terms.interval,
         without=list(run.terms.without),
+        what_if=run.terms.what_if,
+        data=run.used,
         started_at=run.started_at,
         dispatch=dispatch if periods else dispatch.model_copy(update={"ties": []}),
         ties=ties,
@@ -61,6 +64,10 @@ def close(state: State, dispatch: Dispatch | None) -> None:
         traffic=state.traffic,
         round_seconds=state.seconds,
     )
+    if converged and state.grid.named:
+        result = result.model_copy(update={"set_points": standing.solved(state, run, result)})
+    elif run.real and run.terms.interval and not run.next_run:
+        standing.stand(state, run.terms.interval, ": ".join(filter(None, verdict)), run)
     state.store.put_run(run, len(state.history), result)
     state.store.put("state", None)
     state.mailbox.drop(lambda old: old.run <= run.number)

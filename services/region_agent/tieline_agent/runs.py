@@ -10,7 +10,7 @@ from tieline._protocol.rounds.step import Verdict
 from tieline._protocol.wire.check import Due
 from tieline._protocol.wire.message import LONGEST_CAUSE, Abort, Message, Refusal
 from tieline._protocol.wire.payload import Terms
-from tieline_agent import choices, legacy, sending
+from tieline_agent import choices, legacy, sending, stale
 from tieline_agent.mailbox import ABORT
 from tieline_agent.result import HELD, close
 from tieline_agent.state import State
@@ -48,6 +48,9 @@ def begin(
     state.transcribed, state.waiting_since = 0, state.steady()
     run = Run(phase=previous.phase, settings=config.settings, warm=warm, terms=terms, **facts)
     state.save(run.after("begin", number=number, attempt=attempt, begun=state.clock()))
+    state.ledger.begun(state.run)
+    if not state.neighbours:  # Otherwise all stale centres are named together, once the run has opened.
+        obstacle = obstacle or stale.refusal(state)
     logging.getLogger("tieline").info("run %d begins%s", number, "".join(f"; {note}" for note in run.notes))
     if lost:
         state.save(state.run.after("stop", verdict=lost))
@@ -99,7 +102,7 @@ def refused(state: State, letter: Letter, refusal: Refusal) -> None:
         state.left[letter.peer] = refusal.detail
     elif over is None:
         cause = f"region {letter.peer} refused a message from region {state.name}: {refusal.detail}"
-        cause = legacy.lacks_horizons(state, letter, refusal.detail) or cause
+        cause = legacy.lacks_feature(state, letter, refusal.detail) or cause
         abort(state, Verdict("failed", cause))
     elif opening and over.undelivered < over.open_run - run.number <= FARTHEST_RUN:
         abort(state, Verdict("failed", refusal.detail), open_run=over.open_run)

@@ -6,6 +6,7 @@ from tieline._network.region import Region
 from tieline._operations.site.run import Phase
 from tieline._operations.status.agent import AgentStatus, CentralCollection, LinkStatus, State
 from tieline._protocol.wire.progress import Traffic
+from tieline_agent.handover import UNWRITABLE
 from tieline_agent.node import Node
 from tieline_agent.store import STORE_GONE
 
@@ -49,11 +50,12 @@ class Reporter:
         node, state, run, shown = self._node, self._node.state, self._node.run, self.state()
         if state.grid is not self._grid:
             self._measure(state.grid)
-        last = state.history[-1] if state.history else None
+        last, good = state.history[-1] if state.history else None, state.ledger.good
         causes = (
             run.verdict and run.verdict.message,
             node.complaint,
             node.timekeeper.complaint,
+            UNWRITABLE * bool(node.unwritable),
             STORE_GONE * node.store.gone,
         )
         return AgentStatus(
@@ -65,6 +67,13 @@ class Reporter:
             started_at=run.started_at,
             scheduled=run.terms.scheduled,
             late=run.late,
+            what_if=run.terms.what_if,
+            stale=run.stale,
+            shed_mw=good.shed_mw if good and state.config.publish_shed else None,
+            data_given_at=state.ledger.given_at,
+            last_good_run=good and good.run,
+            last_good_at=good and good.ended,
+            refused_files=node.refused_files,
             next=node.timekeeper.next_run(),
             state=shown,
             message=node.fault or "; ".join(filter(None, causes)),

@@ -2,7 +2,7 @@
 
 from tieline._operations.site.run import Event, Phase, Run
 from tieline._protocol.rounds.step import Brief, Verdict, WarmStart
-from tieline_agent import choices, runs, sending
+from tieline_agent import choices, runs, sending, stale
 from tieline_agent.jobs import Job, Outcome, Setup
 from tieline_agent.publishing import hear_consents
 from tieline_agent.result import close
@@ -30,6 +30,7 @@ class Steps:
             brief = Brief.of(
                 run.terms, contacts, publish_flows=state.config.publish_flows, asked=run.attempt > 0
             )
+            brief = brief._replace(stale=state.name in run.stale)
             new = Setup(state.grid, run.settings, warm, brief=brief, choices=choices.kept(state))
             return Job("start", run.number, state.name, new, save=store.durable)
         held = self._held == run.number
@@ -56,6 +57,8 @@ class Steps:
             runs.abort(state, Verdict("failed", outcome.error))
         elif state.run.active:
             take_step(state, outcome)
+            if outcome.stale and (refusal := stale.refusal(state)):
+                runs.abort(state, Verdict("failed", refusal))
 
     def lost(self, job: Job, cause: str, *, retry: bool) -> None:
         """Ends the run of a lost solver process, unless the job can be tried again from the saved state."""
@@ -80,6 +83,8 @@ def take_step(state: State, outcome: Outcome) -> None:
     run, store, verdict = state.run, state.store, outcome.verdict
     if run.phase is Phase.GREETING:
         run = run.model_copy(update={"publishing": hear_consents(state)})
+    if outcome.stale:
+        run = run.model_copy(update={"stale": list(outcome.stale)})
     for letter in state.mailbox.drop(lambda old: old.run == run.number and 0 <= old.round < outcome.round):
         sending.transcribe(state, letter, sent=False)
     state.seconds.append(outcome.seconds)
@@ -94,7 +99,7 @@ def take_step(state: State, outcome: Outcome) -> None:
     if verdict is None:
         store.put("state", outcome.state)
         return
-    if verdict.status == "converged" and outcome.state is not None:
+    if verdict.status == "converged" and outcome.state is not None and run.real:
         store.put(f"{_warm_key(run)}_run", run.number)
         store.put(f"{_warm_key(run)}_state", outcome.state)
     close(state, outcome.dispatch)

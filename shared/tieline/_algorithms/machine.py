@@ -108,10 +108,12 @@ class Machine:
         try:
             outbox = next(self._coroutine) if inbox is None else self._coroutine.send(inbox)
         except StopIteration as end:
-            return Step(run.round, {}, self._iteration, end.value, opening.protocol)
+            return Step(run.round, {}, self._iteration, end.value, opening.protocol, stale=opening.stale)
         due = opening.graph.sweeper.due if opening.graph else {}
         lengths = {n: {f"total.{name}": size for name, size in sizes.items()} for n, sizes in due.items()}
-        return Step(run.round, outbox, self._iteration, None, opening.protocol, lengths, run.verdict)
+        return Step(
+            run.round, outbox, self._iteration, None, opening.protocol, lengths, run.verdict, opening.stale
+        )
 
     def _rounds(self, run: Checkpoint) -> Coroutine[Verdict]:
         method = self._method = self._opening.resume() if run.method else (yield from self._opening.open())

@@ -46,6 +46,7 @@ class Opening:
         self._earlier: dict[str, Any] | None = None  # what it can use of the warm start
         self._move: tuple[Places, Indices] | None = None  # if that is of a horizon which has moved on
         self.began_warm = False
+        self.stale: tuple[str, ...] = ()
         self.stages = Stages(region, run.stages)
         run.stages = self.stages.states
 
@@ -62,7 +63,7 @@ class Opening:
         run, newer = self._run, self._region.named or RelayedGraph.protocol not in self._spec.protocols
         graph, offers = yield from (self._meet() if newer or self.stages else self._negotiate())
         offers = offers or (yield from pool(graph, self._offer()))
-        run.tuning = min(offers.tuning, run.tuning)
+        run.tuning, self.stale = min(offers.tuning, run.tuning), offers.stale
         if offers.grouped:
             # Left in, the shifts would have regions start half a turn apart, and wind the wrong way.
             run.groups = yield from Islands(self._problem.region, graph).group_angles()
@@ -172,6 +173,7 @@ class Opening:
             link_sizes=sizes if "total.link_sizes" in self._spec.fields else None,
             grouped=bool(groups_of(self._region.branches).any()),
             tuning=run.tuning,
+            stale=bool(run.brief and run.brief.stale),
         )
 
     def _context(self, graph: Graph) -> Context:

@@ -177,7 +177,10 @@ def _centre_data(source: CaseSource, result: Mapping[str, Any]) -> "SiteData | N
         return None
     from tieline._operations.operator.centre import open_centre
     from tieline._operations.site.data import data_of, read_data
+    from tieline._operations.site.interval import as_used
 
     folder, run = Path(source), result.get("run")
     part = open_centre(folder).result(run) if isinstance(run, int) and 0 < run < 2**53 else None
-    return (data_of(folder, part.grid) if part else None) or read_data(folder)
+    if part is None:
+        return read_data(folder)
+    return as_used(folder, data_of(folder, part.grid) or read_data(folder), part.interval, part.data)

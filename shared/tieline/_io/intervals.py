@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 
 from tieline._core.names import folded, tidy
 from tieline._io.profile.times import read_time, time_label
@@ -9,6 +10,7 @@ from tieline._io.profile.times import read_time, time_label
 LAPSE_SECONDS = 12 * 3600  # of what is kept under a label with no date, which comes round again tomorrow
 
 
+@lru_cache(maxsize=4096)
 def _read(label: str) -> datetime | None:
     """A date such as 01/02/2026, which has two readings, has none here."""
     readings = {read_time(tidy(label), day_first=first) for first in (True, False)} - {None}

@@ -83,9 +83,13 @@ def operator_routes(agent: Agent) -> APIRouter:
             raise Refused(409, f"run {run.number} is still ending")
         if not started and run.terms.scheduled:
             raise Refused(409, f"run {run.number} is the schedule's; wait for it")
-        if not started and (run.grid or node.state.grid.digest) != node.state.ledger.grid.digest:
+        if not started and node.state.ledger.outdated(run, node.state.grid):
             raise Refused(409, f"run {run.number} began before the grid was changed; cancel it or wait")
-        if not started and (terms not in (Terms(), run.terms) or terms.horizon != run.terms.horizon):
+        if not started and (
+            terms not in (Terms(), run.terms)
+            or terms.horizon != run.terms.horizon
+            or terms.what_if != run.terms.what_if
+        ):
             raise Refused(409, f"run {run.number} is under way on other terms; cancel it or wait")
         return answer(RunStarted(run=node.run.number, started=started), 201 if started else 200)
 

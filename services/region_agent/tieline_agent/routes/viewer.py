@@ -37,6 +37,7 @@ def viewer_routes(agent: Agent) -> APIRouter:
         """The latest runs: their labels, times and outcomes, and the flows that may be published."""
         found = with_consent(node.state, node.store.query(partial(query_runs, latest=latest)))
         hidden: dict[str, object] = {"notes": [], **({} if agent.config.publish_cost else {"cost": None})}
+        hidden |= {} if agent.config.publish_shed else {"shed_mw": None}
         return answer(
             found.model_copy(update={"runs": [run.model_copy(update=hidden) for run in found.runs]})
         )

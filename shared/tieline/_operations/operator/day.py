@@ -12,12 +12,14 @@ from pydantic import ValidationError
 from tieline._core.errors import InputError, NoResult
 from tieline._core.names import folded, meant, tidy
 from tieline._core.wording import listed, name_problem, problems_of
+from tieline._io.intervals import same_interval
 from tieline._io.matpower.case import Case
 from tieline._io.matpower.rows import KIND_OF
 from tieline._io.profile.record import Profile
 from tieline._operations.operator.centre import Centre, Unreachable
 from tieline._operations.operator.client import operator_client
 from tieline._operations.site.data import DATA_FILE, data_of
+from tieline._operations.site.interval import as_used
 from tieline._operations.status.agent import STORE_FAILED, AgentStatus, RunRequest, RunStarted
 from tieline._protocol.wire.message import Refusal
 from tieline._results.assemble import centre_result
@@ -124,7 +126,12 @@ def await_run(
 def result_of(centre: Centre, run: int | None, interval: str | None, patience: float) -> RegionResult:
     """Fetches the result of that run, or else of the latest, with that label if one is given."""
     name, runs = centre.region.name, centre.runs().runs
-    found = [row.run for row in runs if run in (None, row.run) and interval in (None, row.interval)]
+    rows = [row for row in runs if run in (None, row.run)]
+    if interval is not None:  # A study is that interval's result only if it has no other.
+        rows = sorted(
+            (row for row in rows if same_interval(interval, row.interval)), key=lambda r: not r.what_if
+        )
+    found = [row.run for row in rows]
     if not found:
         wanted = f"run {run}" if run else f"run of interval {interval!r}" if interval else "run yet"
         raise NoResult(
@@ -143,6 +150,7 @@ def result_of(centre: Centre, run: int | None, interval: str | None, patience: f
 def own_result(folder: Path, part: RegionResult) -> tuple[ResultFile, Case | None, Profile | None]:
     """Gives a centre's result. If the folder has them, also its case and any profile as that run had them."""
     data = data_of(folder, part.grid)
+    data = data and as_used(folder, data, part.interval, part.data)
     indices = {KIND_OF[table].key: rows for table, rows in data.indices.items()} if data else {}
     result = centre_result(part, indices)
     if not (folder / DATA_FILE).exists():

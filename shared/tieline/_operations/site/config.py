@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 from tieline._algorithms.settings import Settings
 from tieline._core.errors import InputError
 from tieline._operations.site.schedule import Schedule
-from tieline._operations.transport.config import File, Port, Section, Url, read_toml
+from tieline._operations.transport.config import IN_MEMORY, File, Port, Section, Url, read_toml
 from tieline._operations.transport.keys import parse_public_key, read_secret
 from tieline._operations.transport.outbound import Outbound
 
@@ -58,6 +58,10 @@ class AgentConfig(Outbound):
     autostart: bool = True
     publish_cost: bool = False
     publish_flows: bool = False
+    publish_shed: bool = False
+    fail_on_stale: bool = False
+    inbox: File = Path("inbox")
+    outbox: File | None = None
     neighbour_timeout: float = Field(600.0, gt=0)
     solver_timeout: float = Field(600.0, gt=0)
     max_body_bytes: int = Field(64 << 20, ge=1024)
@@ -72,6 +76,11 @@ class AgentConfig(Outbound):
     def _reachable(self) -> Self:
         self.check_urls({name: neighbour.url for name, neighbour in self.neighbours.items()})
         return self
+
+    @property
+    def outbox_folder(self) -> Path | None:
+        """By default it is beside the store, since the rest of the folder may be read-only."""
+        return self.outbox or (None if self.store == IN_MEMORY else self.store.with_name("outbox"))
 
     @property
     def files(self) -> list[Path]:

@@ -5,11 +5,11 @@ import os
 import re
 import time
 import zlib
-from collections.abc import Sequence
+from collections.abc import Container, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeVar
 
 from pydantic import Field, ValidationError
 
@@ -38,6 +38,11 @@ from tieline._network.snapshots import Snapshot
 from tieline._operations.site.costs import GivenCost, costs_in
 
 DATA_FILE, ARCHIVE = "site.json", "data"
+_Kept = TypeVar("_Kept", bound=Record)
+
+
+def case_fields(case: Case) -> dict[str, Any]:
+    return {key: value.tolist() if key in TABLES else value for key, value in to_fields(case).items()}
 
 
 class SiteData(Record, allow_inf_nan=True, ser_json_inf_nan="constants"):
@@ -71,10 +76,7 @@ class SiteData(Record, allow_inf_nan=True, ser_json_inf_nan="constants"):
         """Checks the ties against the case. A tie keeps its index while that is free."""
         changes: dict[str, Any] = {}
         if case is not None:
-            fields = {
-                key: value.tolist() if key in TABLES else value for key, value in to_fields(case).items()
-            }
-            changes = {"source": case.source, "case": fields}
+            changes = {"source": case.source, "case": case_fields(case)}
         case = case or self.given_case()
         listed = [tie for tie in (self.ties if ties is None else ties) if not tie.paired]
         found = boundary_ties({**self.their_halves, self.name: halves(case)})
@@ -157,7 +159,7 @@ class SiteData(Record, allow_inf_nan=True, ser_json_inf_nan="constants"):
     def files(self, region: Region) -> dict[str, bytes]:
         """Gives `site.json`, and a copy under the region's digest for the results that are made from it."""
         text = self.model_dump_json().encode()
-        return {f"{ARCHIVE}/{region.digest}.json.gz": gzip.compress(text, 6, mtime=0), DATA_FILE: text}
+        return archive_file(region.digest, text) | {DATA_FILE: text}
 
 
 def read_data(folder: Path) -> SiteData:
@@ -171,24 +173,34 @@ def read_data(folder: Path) -> SiteData:
     return data
 
 
+def archive_file(digest: str, text: bytes) -> dict[str, bytes]:
+    return {f"{ARCHIVE}/{digest}.json.gz": gzip.compress(text, 6, mtime=0)}
+
+
 def data_of(folder: Path, digest: str) -> SiteData | None:
     """Reads the data that a run was made from, if its grid came through `tieline site`."""
+    return archived(folder, digest, SiteData)
+
+
+def archived(folder: Path, digest: str, model: type[_Kept]) -> _Kept | None:
     if not re.fullmatch("[0-9a-f]{64}", digest):
         return None
     path = folder / ARCHIVE / f"{digest}.json.gz"
     try:
-        return SiteData.model_validate_json(gzip.decompress(path.read_bytes()))
+        return model.model_validate_json(gzip.decompress(path.read_bytes()))
     except FileNotFoundError:
         return None
     except (OSError, EOFError, zlib.error, ValidationError):
         raise InputError(f"{path}: is damaged or cannot be read") from None
 
 
-def prune(folder: Path, outgoing: str, keep_days: float) -> None:
+def prune(folder: Path, outgoing: Iterable[str], in_use: Container[str], keep_days: float) -> None:
     """Deletes the copies that were replaced long ago. It keeps more than the store keeps runs."""
+    for digest in outgoing:
+        with suppress(OSError):
+            os.utime(folder / ARCHIVE / f"{digest}.json.gz")
     with suppress(OSError):
-        os.utime(folder / ARCHIVE / f"{outgoing}.json.gz")
         copies = sorted((path.stat().st_mtime, path) for path in (folder / ARCHIVE).glob("*.json.gz"))
         for seconds, path in copies[:-100]:
-            if seconds < time.time() - (keep_days + 1) * 86400:
+            if seconds < time.time() - (keep_days + 1) * 86400 and path.name[:64] not in in_use:
                 path.unlink()

@@ -76,6 +76,11 @@ class Run(Row):
         return "begin" in TRANSITIONS[self.phase]
 
     @property
+    def real(self) -> bool:
+        """Whether it is meant to be carried out, so that it gives set-points and later runs build on it."""
+        return not self.terms.what_if
+
+    @property
     def late(self) -> bool:
         return self.terms.scheduled and self.verdict is not None and self.verdict.status == "time_limit"
 

@@ -10,7 +10,7 @@ import tomlkit
 from tieline._core.clock import timestamp
 from tieline._core.errors import InputError
 from tieline._core.text import read_bytes
-from tieline._io.load import load_part
+from tieline._io.load import CaseSource, load_part
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import Case
 from tieline._io.matpower.islands import dead_notes
@@ -21,6 +21,7 @@ from tieline._network.region import Region
 from tieline._operations.site.config import CONFIG_FILE, AgentConfig, read_config
 from tieline._operations.site.costs import with_given, without_given
 from tieline._operations.site.data import prune, read_data
+from tieline._operations.site.filed import read_index
 from tieline._operations.site.files import locked, replace_files
 from tieline._operations.site.setup import data_files
 
@@ -40,7 +41,7 @@ class Updated(NamedTuple):
 
 def update_folder(
     folder: Path,
-    case: str | None,
+    case: CaseSource | None,
     ties: Path | None,
     costs: Path | None,
     chosen: Callable[[Region, AgentConfig], Changes] | None = None,
@@ -55,12 +56,13 @@ def update_folder(
     with locked(folder):
         data, config = read_data(folder), read_config(folder / CONFIG_FILE)
         grid, earlier, outgoing = None, data.given_case(), data.region().digest
+        filed = read_index(folder).digests
         notes, warnings = list[str](), list[str]()
         kept = {name: value for name, value in data.options.items() if name not in options}
         data = data.model_copy(update={"options": kept | Chosen.read(options).stored()})
         if case is not None:
             grid = numbered_as(load_part(case), earlier)
-            warnings += _another_grid(grid, earlier, data.name)
+            warnings += another_grid(grid, earlier, data.name)
             data = data.model_copy(update={"updated": timestamp(time.time(), "milliseconds")})
         elif costs or "objective" in options:
             grid = without_given(earlier, data.costs)
@@ -79,7 +81,7 @@ def update_folder(
             raise InputError(*error.problems, f"the centre's profile no longer fits; {advice}") from None
         replace_files(folder, (_configured(folder, *chosen(region, config)) if chosen else {}) | files)
         config = read_config(folder / CONFIG_FILE)
-        prune(folder, outgoing, config.keep_days)
+        prune(folder, [outgoing], filed, config.keep_days)
     notes += [*dead_notes(data.own_case()), *(table.notes if table else ()), *data.option_notes()]
     if (case is not None or "profile" in periods) and (day := data.day()):
         notes += [note for note in day.notes if note not in notes]
@@ -104,7 +106,7 @@ def _configured(folder: Path, keys: Mapping[str, str | None], files: Mapping[str
     return {**files, CONFIG_FILE: tomlkit.dumps(document).encode()}
 
 
-def _another_grid(new: Case, old: Case, name: str) -> list[str]:
+def another_grid(new: Case, old: Case, name: str) -> list[str]:
     def elements(case: Case) -> set[tuple[object, ...]]:
         """Other centres may use the same bus numbers, so a branch is known by its reactance too."""
         branches = case.branch[:, [c.F_BUS, c.T_BUS, c.BR_X]].tolist()

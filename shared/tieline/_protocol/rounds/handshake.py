@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
+from tieline._io.intervals import interval_key, interval_time
 from tieline._network.agreement import Difference, in_words, public_ties, unlike, unlike_ties
 from tieline._network.equipment.bus import BUS, Bus
 from tieline._network.links import Link, links_of
@@ -104,6 +105,8 @@ def _differences(a: Hello, b: Hello, regions: tuple[str, str]) -> Iterator[Diffe
 
 def _asked(terms: Terms) -> dict[str, Scalar]:
     asked = terms.model_dump() | {"without": ", ".join(sorted(terms.without))}
+    if interval_time(terms.interval):
+        asked["interval"] = interval_key(asked["interval"])
     return {
         f"--{term.replace('_', '-')}": "given" if value is True else value
         for term, value in asked.items()

@@ -2,7 +2,8 @@
 
 The regions also vote on the tuning in it. A handshake reaches only the neighbours, and an older agent
 refuses any field that it does not know, so the votes travel where it passes them on unread: as fractions in
-the histogram of prices, whose counts it truncates. Entry k holds the votes for tuning k.
+the histogram of prices, whose counts it truncates. Entry k holds the votes for tuning k. A region whose
+data is stale says so in the same way, with a bit of its own in the last entries, too small to be a vote.
 """
 
 import math
@@ -16,6 +17,7 @@ from tieline._protocol.rounds.gather import Graph
 from tieline._protocol.wire.fields import PRICE_EXPONENTS, Level, WarmFrom, named
 
 BASE_TUNING = 2  # every agent of this protocol has it, so it needs no vote
+_BITS = 20  # of stale regions in one entry, which a float holds beside the count and the votes
 
 
 class Offer(NamedTuple):
@@ -24,6 +26,7 @@ class Offer(NamedTuple):
     link_sizes: Floats | None = None  # a row for each link and a column for each snapshot, if the method asks
     grouped: bool = False  # a transformer has a vector-group shift
     tuning: int = BASE_TUNING  # its newest; it has all earlier ones too
+    stale: bool = False
 
 
 class Offers(NamedTuple):
@@ -32,6 +35,7 @@ class Offers(NamedTuple):
     link_sizes: list[tuple[str, Floats]]  # by region
     grouped: bool
     tuning: int  # the newest that all have
+    stale: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, graph: Graph, totals: Fields) -> "Offers":
@@ -47,6 +51,7 @@ class Offers(NamedTuple):
             link_sizes=sizes,
             grouped=bool(named(Level, totals["grouped"]).highest),
             tuning=BASE_TUNING + int(np.count_nonzero(totals["prices"] % 1 == len(regions) * _vote(graph))),
+            stale=tuple(name for name, (k, bit) in _bits(graph).items() if totals["prices"][k] // bit % 2),
         )
 
 
@@ -54,6 +59,9 @@ def pool(graph: Graph, offer: Offer) -> Coroutine[Offers]:
     """Pools the offers. The prices become a histogram, which does not say whose each is."""
     counts = np.zeros(len(PRICE_EXPONENTS))
     counts[BASE_TUNING + 1 : offer.tuning + 1] = _vote(graph)
+    if offer.stale:
+        k, bit = _bits(graph)[graph.me]
+        counts[k] += bit
     if offer.price > 0:
         counts[np.abs(np.array(PRICE_EXPONENTS) - math.log2(offer.price)).argmin()] += 1
     sizes = {}
@@ -69,6 +77,14 @@ def pool(graph: Graph, offer: Offer) -> Coroutine[Offers]:
 
 def _links(graph: Graph) -> list[tuple[str, str]]:
     return [(a, b) for a, others in graph.neighbours.items() for b in others if a < b]
+
+
+def _bits(graph: Graph) -> dict[str, tuple[int, float]]:
+    """Each region's entry of the histogram, and its bit there."""
+    vote = _vote(graph)
+    return {
+        name: (-1 - k // _BITS, math.ldexp(vote, -1 - k % _BITS)) for k, name in enumerate(graph.neighbours)
+    }
 
 
 def _vote(graph: Graph) -> float:

@@ -25,6 +25,7 @@ class Step:
     # By neighbour and kind, the length that the receiver will insist on in this round's all-reduce.
     lengths: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
     decided: Verdict | None = None  # with which the run will end, after its closing rounds
+    stale: Sequence[str] = ()  # the regions that have said so, from when the run has opened
 
 
 class Brief(NamedTuple):
@@ -37,6 +38,7 @@ class Brief(NamedTuple):
     asked: bool = False  # its own operator started the run
     horizon: bool = False
     further: str = "{}"  # its other terms, in JSON
+    stale: bool = False  # The region has no data for the run's interval.
 
     @classmethod
     def of(cls, terms: Terms, contacts: Sequence[str], *, publish_flows: bool, asked: bool) -> "Brief":

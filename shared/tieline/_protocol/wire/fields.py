@@ -114,7 +114,8 @@ EVERY_METHOD = {
     "graph": Declared("the names of each region's neighbours"),
     **reduced(
         "prices",
-        "how many regions have a merit-order price near each power of two, and each newer tuning",
+        "how many regions have a merit-order price near each power of two, and each newer tuning; and which "
+        "have stale data",
         len(PRICE_EXPONENTS),
     ),
     **reduced("warm_from", "the last and the first run that a region can start warm from", WarmFrom),

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema, model_validator
 
 from tieline._core.arrays import Floats
-from tieline._core.limits import MAX_NAME
+from tieline._core.limits import MAX_NAME, MAX_PERIODS
 from tieline._core.records import Record, if_used
 
 # Of the hello. Release 0.1 refuses any other, but ignores a setting whose value is null.
@@ -68,8 +68,12 @@ class Terms(Record):
     interval: Label | None = Field(None, description="A label for the run, which every centre sees")
     without: tuple[Label, ...] = Field((), max_length=100, description="Absent centres, whose ties are held")
     horizon: bool = if_used(False, "Solve all periods of every centre's profile together")
-    periods: int = if_used(0, "Of the horizon, only this many periods, from the time that `interval` gives")
-    hours: float = if_used(0.0, "The length of each of those periods; an hour if it is not given")
+    periods: Annotated[int, Field(ge=0, le=MAX_PERIODS)] = if_used(
+        0, "Of the horizon, only this many periods, from the time that `interval` gives"
+    )
+    hours: Annotated[float, Field(ge=0, le=8784)] = if_used(
+        0.0, "The length of each of those periods; an hour if it is not given"
+    )
     what_if: bool = if_used(False, "A study: it gives no set-points, and no later run builds on it")
     scheduled: bool = if_used(False, "The agents' schedule began the run, which ends at its deadline")
 

@@ -20,6 +20,10 @@ def run(
     horizon: Annotated[
         bool, typer.Option("--horizon", help="Solve all periods of the centres' profiles together.")
     ] = False,
+    what_if: Annotated[
+        bool,
+        typer.Option("--what-if", help="A study: no set-points, and no tie is held at its flows."),
+    ] = False,
     cold: Annotated[bool, typer.Option("--cold", help="Do not start from the last converged run.")] = False,
     out: OutOption = None,
 ) -> None:
@@ -35,7 +39,7 @@ def run(
     data = read_data(folder) if (folder / DATA_FILE).exists() else None
     request = run_request(
         centre, data.regions if data else (), interval, without or [], warm=not cold, horizon=horizon
-    )
+    ).model_copy(update={"what_if": what_if})
     if out and str(out) != "-":
         periods = len(day.snapshots) if horizon and (day := centre.region.horizon) else 0
         check_destination(out, data.own_case() if data else None, periods)

@@ -13,6 +13,8 @@ from tieline._api.cli.options import (
     with_option_changes,
 )
 from tieline._core.errors import InputError
+from tieline._core.wording import printable
+from tieline._io.options import flag_of
 
 if TYPE_CHECKING:
     from tieline._network.region import Region
@@ -28,6 +30,9 @@ def update(
     ] = None,
     ties: Annotated[Path | None, typer.Option(metavar="TIES.csv", help="The ties, as they now are.")] = None,
     costs: CostsOption = None,
+    interval: Annotated[
+        str | None, typer.Option(metavar="LABEL", help="File the case or the ties for that interval alone.")
+    ] = None,
     extend: ExtendOption = None,
     no_extend: Annotated[bool, typer.Option("--no-extend", help="Go on without the extension.")] = False,
     solver: SolverOption = None,
@@ -40,9 +45,10 @@ def update(
     *,
     given: dict[str, Any],
 ) -> None:
-    """Give the data for the next run. A run that is under way keeps its own."""
+    """Give the data for the next run, or for one interval. A run that is under way keeps its own."""
     from tieline._api.cli.sites import print_centre, print_notes
     from tieline._api.run.options import StudyOptions
+    from tieline._operations.site.filing import file_under, filed_text
     from tieline._operations.site.update import update_folder
 
     def chosen(region: "Region", config: "AgentConfig") -> "Changes":
@@ -64,9 +70,15 @@ def update(
     choosing = no_extend or extend or solver is not None
     if case is None and ties is None and costs is None and not (choosing or periods or given):
         raise InputError("give a CASE, --ties TIES.csv, --profile FILE, --costs FILE or another option")
-    region, config, notes, warnings = update_folder(
-        folder, case, ties, costs, chosen if choosing else None, periods, given
-    )
+    if interval is None:
+        updated = update_folder(folder, case, ties, costs, chosen if choosing else None, periods, given)
+    elif lasting := [*periods, *given, *["solver" if solver is not None else "extend"] * bool(choosing)]:
+        raise InputError(f"{flag_of(lasting[0])} holds for all intervals, so give it without --interval")
+    else:
+        updated = file_under(folder, interval, case, ties, costs)
+    region, config, notes, warnings = updated
     print_notes(notes)
     print_notes(warnings, "warning")
     print_centre(region, config, folder)
+    if interval is not None:
+        print("\n" + printable(filed_text(interval)))
