@@ -152,7 +152,8 @@ class Room:
             body = call.model_dump_json().encode()
             self.seats[call.receiver].node.hear(read_call(body, signer=node.name, receiver=call.receiver))
         except Refused as refused:
-            assert refused.status == 409, refused
+            if refused.status != 409:
+                raise
             self._answer(node, partial(node.call_refused, call, str(refused)))
 
     def _deliver(self, node, letter):
@@ -161,7 +162,8 @@ class Room:
             self.seats[letter.peer].node.receive(message, letter.body)
             self._answer(node, partial(node.delivered, letter))
         except Refused as refused:
-            assert refused.status in FINAL_REFUSALS, refused
+            if refused.status not in FINAL_REFUSALS:
+                raise
             self._answer(node, partial(node.refused, letter, refused.refusal))
 
     def befall(self, mishap):
@@ -197,7 +199,7 @@ class Room:
             self.at(when, self.stuck.add, name)
 
     def check_views(self):
-        """Whoever converged has the view of each neighbour that it counted in, and of none that it left out."""
+        """Whoever converged shares its view with each neighbour that it counted in."""
         runs = {name: [run for run in self.runs(name) if run.scheduled] for name in self.seats}
         for name, own in runs.items():
             converged = [run for run in own if run.state == "converged"]
