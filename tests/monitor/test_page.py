@@ -43,9 +43,6 @@ def test_the_page_follows_a_run_without_a_reload(watched, page, monkeypatch):
     def row(name):
         return page.locator("#regions tr").nth(NAMES.index(name))
 
-    def colours():
-        return page.locator("#graph .link").evaluate_all("links => links.map(link => link.style.stroke)")
-
     def points():
         return page.locator("#chart .total").get_attribute("d").count("L") + 1
 
@@ -55,13 +52,13 @@ def test_the_page_follows_a_run_without_a_reload(watched, page, monkeypatch):
     expect(page.locator("#chart")).to_contain_text("No iteration yet")
 
     agents.start()
-    expect(row(EAST).locator("td").nth(1)).to_have_text("3")
+    expect(page.locator("#solves tr").last.locator("td").first).to_have_text("3")
     expect(row(MIDDLE)).to_contain_text(f"Waitingfor region {EAST}")
     expect(page.locator("#message")).to_have_text(f"Waiting for region {EAST}")
     expect(page.locator("#chart .tolerance")).to_have_text("tolerance 10⁻⁶")
     assert points() == int(page.locator("#iteration").inner_text()) >= 3
-    assert [page.locator(part).count() for part in ("#chart [data-link]", "line.ac", "line.dc")] == [2, 2, 1]
-    apart = colours()
+    assert [page.locator(part).count() for part in ("#chart [data-link]", "line.ac", "line.dc")] == [2, 3, 1]
+    expect(page.locator("#standing")).to_have_text("No run has converged yet.")
 
     agents.stop(EAST)
     expect(row(EAST).locator(".pill")).to_have_text("Unreachable")
@@ -71,18 +68,17 @@ def test_the_page_follows_a_run_without_a_reload(watched, page, monkeypatch):
     results = agents.start(EAST).results()
     expect(page.locator("#state")).to_have_text("Converged")
     assert points() == len(results[0].history)
-    assert len(set(colours())) == 1
-    assert colours()[0] not in apart
+    expect(page.locator("#hidden")).to_have_text("3 of 4 ties are not published.")
     costs = ["private", "private", f"{results[2].dispatch.cost:,.2f}"]
-    expect(page.locator("#regions td:last-child")).to_have_text(costs)
+    expect(page.locator("#solves td:last-child")).to_have_text(costs)
     expect(page.locator("#totals .sum")).to_contain_text(f"{sum(r.traffic.values for r in results):,}")
     expect(page.locator("#totals .central")).to_be_visible()
 
     page.locator("#chart").hover()
-    expect(page.locator("#tooltip")).to_be_visible()
-    for part in ("#regions", "#links", "#legend", "#graph", "#tooltip"):
+    expect(page.locator("#convergence .tooltip")).to_be_visible()
+    for part in ("#regions", "#links", "#legend", "#graph", "#convergence .tooltip"):
         expect(page.locator(part)).to_contain_text(WEST)
-    assert page.locator("main b:not(#tooltip p > b)").count() == 0
+    assert page.locator("main b:not(.tooltip p > b)").count() == 0
 
     page.mouse.move(0, 0)
     page.set_viewport_size({"width": 360, "height": 740})
@@ -108,8 +104,8 @@ def test_a_day_with_an_absent_centre_and_failures(watched, page):
         assert not any(r["state"] == "converged" or r["cost"] or r["iteration"] for r in status["regions"])
         assert monitor.client.get("/v1/history").json()["residual"] == []
         expect(page.locator("#residual")).to_have_text("–")
-        expect(page.locator("#graph .agreed, #graph .good, #chart .head")).to_have_count(0)
-        expect(page.locator("#ties")).not_to_contain_text("MW")
+        expect(page.locator("#graph .good, #chart .head")).to_have_count(0)
+        expect(page.locator("#standing")).to_contain_text("This is the last good run.")
 
     for name in set(NAMES) - set(agents.running):
         agents.start(name)
@@ -126,7 +122,7 @@ def test_a_day_with_an_absent_centre_and_failures(watched, page):
     agents.stop(EAST)
     shown("converged", start(without=[EAST]))
     expect(page.locator("#regions .pill")).to_have_text(["Converged", "Converged", "Absent"])
-    expect(page.locator("#graph .link")).to_have_class(["link agreed", "link held"])
+    expect(page.locator("#graph .tie.held")).to_have_count(3)
 
     cancelled = start()
     agents.wait(MIDDLE, lambda status: status.run == cancelled)
@@ -156,6 +152,12 @@ def test_a_horizon_shows_its_periods_and_means(watched, page, tmp_path):
         done("site", "update", folder, "--profile", profile)
     done("site", "run", agents.folders[WEST], "--horizon")
     page.goto(monitor.url)
-    expect(page.locator("#run")).to_contain_text("2 periods, with costs and flows as means")
-    expect(page.locator("#ties")).to_contain_text("MWmean")
+    expect(page.locator("#run")).to_contain_text("2 periods")
+    expect(page.locator("#standing")).to_contain_text("The first of 2 periods.")
+    expect(page.locator("#means")).to_have_text("Costs are means over 2 periods.")
+    expect(page.locator("#day-legend")).to_contain_text("planned")
+    assert [step["interval"] for step in monitor.client.get("/v1/flows").json()["steps"][-2:]] == [
+        "12:00",
+        "13:00",
+    ]
     expect(page.locator("#runs tr").first).to_contain_text("2 periods")

@@ -12,6 +12,8 @@ from fastapi.responses import HTMLResponse
 
 from tieline._operations.status.overview import Overview
 from tieline_monitor.curves import Curves
+from tieline_monitor.day import Day
+from tieline_monitor.grid import Grid
 from tieline_monitor.monitor import Monitor
 from tieline_monitor.past import MOST_RUNS, PastRuns
 from tieline_monitor.places import places_of
@@ -36,7 +38,7 @@ def make_app(monitor: Monitor) -> FastAPI:
     app = FastAPI(
         title="Tieline monitor",
         version=version("tieline"),
-        description="Watches the region agents of one deployment. It holds no grid data and changes nothing.",
+        description="Watches the region agents of one deployment. It shows only what they publish.",
         docs_url=None,  # these pages would load scripts from the internet
         redoc_url=None,
         lifespan=polling,
@@ -60,6 +62,16 @@ def make_app(monitor: Monitor) -> FastAPI:
         """The latest run: its state, Γ over all links, each region and each link."""
         return monitor.overview()
 
+    @app.get("/v1/grid")
+    async def grid() -> Grid:
+        """The ties' flows and the net positions, as the last good run left them."""
+        return monitor.grid()
+
+    @app.get("/v1/flows")
+    async def flows() -> Day:
+        """Each tie's flow over the day, and as planned."""
+        return monitor.day()
+
     @app.get("/v1/history")
     async def history(
         points: Annotated[
@@ -79,10 +91,9 @@ def make_app(monitor: Monitor) -> FastAPI:
     @app.get("/v1/layout")
     async def layout() -> dict[str, list[float]]:
         """Each region's place in the drawing of the graph, in the unit square."""
-        now = monitor.overview()
-        return places_of(
-            tuple(r.region for r in now.regions), tuple(tuple(link.regions) for link in now.links)
-        )
+        now = monitor.grid()
+        pairs = sorted({tuple(tie.regions) for tie in now.ties})
+        return places_of(tuple(centre.region for centre in now.centres), tuple(pairs))
 
     @app.get("/healthz")
     async def health() -> dict[str, str]:

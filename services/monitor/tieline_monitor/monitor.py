@@ -3,12 +3,14 @@
 import asyncio
 import logging
 
-from tieline._operations.status.agent import AgentStatus
+from tieline._operations.status.agent import AgentStatus, RunSummary
 from tieline._operations.status.overview import Overview, overview_of
 from tieline._operations.transport.keys import read_token
 from tieline._operations.transport.sockets import bracketed
 from tieline_monitor.config import MonitorConfig
 from tieline_monitor.curves import Curves, curves_of
+from tieline_monitor.day import Day, day_of
+from tieline_monitor.grid import Grid, grid_of
 from tieline_monitor.past import PastRuns, past_of
 from tieline_monitor.watcher import Watcher
 
@@ -33,13 +35,22 @@ class Monitor:
     def _problems(self) -> dict[str, str]:
         return {watcher.name: watcher.problem for watcher in self._watchers if watcher.problem}
 
+    def _runs(self) -> dict[str, list[RunSummary]]:
+        return {watcher.name: watcher.runs for watcher in self._watchers}
+
     def overview(self) -> Overview:
         held = {(w.name, other): link for w in self._watchers for other, link in w.links.items()}
         names = list(self._config.regions)
         return overview_of(names, self._statuses(), self._problems(), self._config.title, held)
 
     def past(self, latest: int) -> PastRuns:
-        return past_of({watcher.name: watcher.runs for watcher in self._watchers}, latest)
+        return past_of(self._runs(), latest)
+
+    def grid(self) -> Grid:
+        return grid_of(list(self._config.regions), self._statuses(), self._runs())
+
+    def day(self) -> Day:
+        return day_of(self._runs(), {w.name: w.plan for w in self._watchers if w.plan})
 
     def curves(self, points: int | None) -> Curves:
         histories = {watcher.name: watcher.history for watcher in self._watchers}

@@ -23,6 +23,9 @@ class PastRun(Row):
     iterations: int
     wall_seconds: float
     without: list[str] = Field(description="The absent centres")
+    what_if: bool = False
+    late: bool = Field(False, description="It was ended at its deadline")
+    stale: list[str] = Field([], description="The centres that had no data for its interval")
     regions: list[str] = Field(description="Those that tell of this run")
 
 
@@ -61,5 +64,8 @@ def _joined(told: Mapping[str, RunSummary]) -> PastRun:
         iterations=max(run.iterations for run in runs),
         wall_seconds=max(run.wall_seconds for run in runs),
         without=sorted(gravest.without),
+        what_if=gravest.what_if,
+        late=any(run.late for run in runs),
+        stale=sorted({name for run in runs for name in run.stale}),
         regions=sorted(told),
     )

@@ -6,11 +6,13 @@ import httpx
 from pydantic import ValidationError
 
 from tieline._operations.status.agent import AgentStatus, History, LinkStatus, Runs, RunSummary
+from tieline._operations.status.flows import PlannedFlows
 from tieline._operations.transport.outbound import USER_AGENT
 from tieline._operations.transport.tls import client_context
 from tieline._protocol.wire.progress import GRAVEST_FIRST, Iteration
 from tieline_monitor.config import Watched
 from tieline_monitor.past import MOST_RUNS
+from tieline_monitor.ties import ties_in
 
 
 class Watcher:
@@ -23,6 +25,7 @@ class Watcher:
         self.status: AgentStatus | None = None
         self.history: list[Iteration] = []
         self.runs: list[RunSummary] = []
+        self.plan: PlannedFlows | None = None
         self.links: dict[str, LinkStatus] = {}  # with those to absent centres, which the status leaves out
         self.problem: str | None = None
         self._listed: object = None  # the run, and how far it was, when `runs` was last read
@@ -81,17 +84,28 @@ class Watcher:
             self.history, self.status, self._listed = rows, status, None
 
     async def _list_runs(self, status: AgentStatus) -> None:
-        """Updates `runs`. If the agent keeps no list, they are those that this monitor has seen."""
+        """Updates `runs`. What an older agent does not list is kept as this monitor has seen it."""
+        runs = self.runs
         if self.problem or self._listed != (status.run, status.ended):
             try:
-                self.runs = Runs.model_validate_json(await self._get(f"/v1/history?latest={MOST_RUNS}")).runs
-                self._listed = status.run, status.ended
+                answer = Runs.model_validate_json(await self._get(f"/v1/history?latest={MOST_RUNS}"))
+                runs, self.plan, self._listed = answer.runs, answer.plan, (status.run, status.ended)
             except httpx.HTTPStatusError as error:
                 self._listed = (status.run, status.ended) if error.response.status_code == 404 else None
         now = RunSummary(
             **status.model_dump(include=set(RunSummary.model_fields)), iterations=status.iteration
         )
-        over = [run for run in self.runs if run.run < now.run and run.state in GRAVEST_FIRST]
+        if status.state == "converged":
+            listed = next((run.ties for run in runs if run.run == now.run), [])
+            now = now.model_copy(update={"ties": listed or ties_in(status)})
+        seen = {(run.run, run.started_at): run.ties for run in self.runs}
+        over = [
+            run
+            if run.ties or run.state != "converged"
+            else run.model_copy(update={"ties": seen.get((run.run, run.started_at), [])})
+            for run in runs
+            if run.run < now.run and run.state in GRAVEST_FIRST
+        ]
         self.runs = [*over, now][-MOST_RUNS:] if now.run else []
 
     async def _history(self, status: AgentStatus, known: list[Iteration]) -> list[Iteration]:

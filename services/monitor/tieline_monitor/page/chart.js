@@ -2,22 +2,11 @@
 
 import { byId, html, svg, update } from "./dom.js";
 import { count, linkKey, linkName, power, scientific } from "./format.js";
+import { HUES, key, multiples, roundStep, Tooltip } from "./plot.js";
 
 const MARGIN = { left: 44, right: 14, top: 10, bottom: 38 };
-const HUES = ["#3b82f6", "#f59e0b", "#a855f7", "#14b8a6", "#ec4899", "#84a21b", "#06a6d4", "#b4693c"];
 const MOST_IN_TOOLTIP = 8;
-let drawn = null;
-let pointer = null;
-
-/** The smallest of 1, 2, 5, 10, 20 … that is at least `least`. */
-function roundStep(least) {
-  const decade = 10 ** Math.floor(Math.log10(Math.max(1, least)));
-  return decade * [1, 2, 5, 10].find((factor) => factor * decade >= least);
-}
-
-function* multiples(step, from, to) {
-  for (let k = Math.ceil(from / step); k * step <= to; k++) yield k * step;
-}
+const tooltip = new Tooltip("chart");
 
 export function drawChart(status, curves) {
   const chart = byId("chart");
@@ -63,43 +52,18 @@ export function drawChart(status, curves) {
     iterations.length
       ? svg("circle", { class: "head", cx: x(iterations.at(-1)), cy: Math.min(bottom, y(curves.residual.at(-1))), r: 4 })
       : svg("text", { class: "empty", x: (left + right) / 2, y: (top + limit) / 2 }, ended ? "This run had no iteration" : "No iteration yet"),
-    svg("line", { id: "cursor", y1: top, y2: bottom, visibility: "hidden" }),
+    svg("line", { class: "cursor", y1: top, y2: bottom, visibility: "hidden" }),
   ]);
   update(byId("legend"), [
     html("li", {}, html("i", { class: "key total" }), "All links"),
     ...links.map((link) =>
       html("li", { "data-link": linkKey(link), tabindex: 0 }, key(link.colour), html("span", {}, linkName(link)))),
   ]);
-  drawn = { curves, links, x, width };
-  drawTooltip();
-}
-
-const key = (colour) => html("i", { class: "key", style: { "border-color": colour } });
-
-function drawTooltip() {
-  const tooltip = byId("tooltip");
-  tooltip.hidden = pointer === null || !drawn?.curves.iterations.length;
-  byId("cursor")?.setAttribute("visibility", tooltip.hidden ? "hidden" : "visible");
-  if (tooltip.hidden) return;
-  const { curves, links, x, width } = drawn;
-  const distances = curves.iterations.map((iteration) => Math.abs(x(iteration) - pointer));
-  const k = distances.indexOf(Math.min(...distances));
-  const at = x(curves.iterations[k]);
-  const row = (mark, name, value) => html("p", {}, mark, html("span", {}, name), html("b", {}, scientific(value)));
-  const worst = [...links].sort((a, b) => b.residual[k] - a.residual[k]).slice(0, MOST_IN_TOOLTIP);
-  update(tooltip, [
-    html("h3", {}, `Iteration ${count(curves.iterations[k])}`),
-    row(html("i", { class: "key total" }), "All links", curves.residual[k]),
-    ...worst.map((link) => row(key(link.colour), linkName(link), link.residual[k])),
-  ]);
-  for (const end of ["x1", "x2"]) byId("cursor").setAttribute(end, at);
-  const beside = at > width / 2 ? at - tooltip.offsetWidth - 12 : at + 12;
-  tooltip.style.left = `${Math.max(0, Math.min(width - tooltip.offsetWidth, beside))}px`;
-}
-
-for (const event of ["pointermove", "pointerdown", "pointerleave"]) {
-  byId("chart").addEventListener(event, ({ clientX, currentTarget }) => {
-    pointer = event === "pointerleave" ? null : clientX - currentTarget.getBoundingClientRect().left;
-    drawTooltip();
+  tooltip.offer(iterations.map(x), (k) => {
+    const worst = [...links].sort((a, b) => b.residual[k] - a.residual[k]).slice(0, MOST_IN_TOOLTIP);
+    return [`Iteration ${count(iterations[k])}`, [
+      [html("i", { class: "key total" }), "All links", scientific(curves.residual[k])],
+      ...worst.map((link) => [key(link.colour), linkName(link), scientific(link.residual[k])]),
+    ]];
   });
 }

@@ -1,109 +1,158 @@
-// The regions and their links, each coloured by its disagreement.
+// The centres with their net positions, and the ties with their flows and loadings.
 
+import { along, placed, shortened, spread, widthOf, wrapped } from "./boxes.js";
 import { byId, svg, update } from "./dom.js";
-import { linkKey, linkName, names, scientific, stateName, ties, tone } from "./format.js";
+import { count, isolated, linkKey, megawatts, signed, stateName, total } from "./format.js";
+import { centreTone, direction, flowText, loadingClass, loadingText, tieName } from "./ties.js";
 
-// From nearly agreed to far apart; green is kept for agreement. Lightness changes too, for readers who cannot
-// tell the hues apart.
-const RAMP = [[236, 178, 30], [238, 112, 42], [200, 30, 70]];
-const MOST_LABELLED = 10;
+const MOST_LINES = 4; // of one link; more are drawn as one line for each kind
+const [TEXT, ROW, ARROW, GAP] = [12, 16, 16, 7];
 
-byId("ramp").style.background = `linear-gradient(to right, ${RAMP.map((rgb) => `rgb(${rgb})`)})`;
-
-/** The scale is logarithmic, from the tolerance to 0.1 per unit. */
-function colour({ state, residual }, tolerance) {
-  if (state === "agreed") return "var(--good)";
-  if (state !== "apart") return "var(--faint)";
-  const share = Math.log10(residual / tolerance) / Math.max(1, Math.log10(0.1 / tolerance));
-  const at = Math.min(1, Math.max(0, share)) * (RAMP.length - 1);
-  const [from, to] = [RAMP[Math.floor(at)], RAMP[Math.ceil(at)]];
-  return `rgb(${from.map((value, k) => Math.round(value + (to[k] - value) * (at % 1)))})`;
+/** Several ties as one: their net flow, and the highest loading. */
+function together(ties) {
+  const live = ties.filter((tie) => tie.state !== "out");
+  if (live.length < 2) return live[0] ?? ties[0];
+  const loadings = live.map((tie) => tie.loading_percent).filter((percent) => percent !== null);
+  return {
+    ...live[0],
+    name: `${live.length} ties`,
+    p_mw: total(live.map((tie) => tie.p_mw)),
+    loading_percent: loadings.length ? Math.max(...loadings) : null,
+  };
 }
 
-const WIDE = /[\u1100-\u11ff\u2e80-\ud7af\uff00-\uff60\u{1f000}-\u{3ffff}]/u;
-const ems = (text) => [...text].reduce((sum, letter) => sum + (WIDE.test(letter) ? 1 : 0.62), 0);
+const known = (tie) => tie.p_mw !== null;
+const amount = (tie, unit) => (known(tie) ? `${count(Math.abs(tie.p_mw))}${unit}` : tie.state === "out" ? "out" : "");
+const remark = (tie) => [loadingText(tie), tie.state === "held" && "held"].filter(Boolean).join(" ");
+const named = (tie) => [shortened(tieName(tie), 90, TEXT), amount(tie, " MW"), remark(tie)];
+const bare = (tie) => ["", amount(tie, " MW"), remark(tie)];
+const each = (ties) => (ties.length > MOST_LINES ? [together(ties)] : ties);
+const stacked = (tie) => [[tie, ["", amount(tie, " MW"), ""]], [tie, ["", "", remark(tie)]]];
 
-const along = ([a, b], t) => [a[0] + (b[0] - a[0]) * t, a[1] + (b[1] - a[1]) * t];
+// What a link's label may hold, from the least to the most: rows of a tie and its name, amount and remark.
+const LABELS = [
+  (ties) => [[together(ties), ["", amount(together(ties), ""), ""]]],
+  (ties) => stacked(together(ties)),
+  (ties) => each(ties).flatMap(stacked),
+  (ties) => each(ties).map((tie) => [tie, bare(tie)]),
+  (ties) => each(ties).map((tie) => [tie, named(tie)]),
+];
 
-/** The point nearest to a link's middle that other links and labels leave clear. */
-function labelPoint(ends, others, labels) {
-  const obstacles = others.flatMap((other) => Array.from({ length: 41 }, (_, k) => along(other, k / 40)));
-  const room = ([x, y]) =>
-    Math.min(30, ...obstacles.map(([u, v]) => Math.hypot((x - u) / 1.6, y - v)),
-      ...labels.map(([u, v]) => Math.max(Math.abs(x - u) / 3, Math.abs(y - v) / 1.4)));
-  return [0.5, 0.42, 0.58, 0.35, 0.65, 0.29, 0.71]
-    .map((t) => along(ends, t))
-    .reduce((best, next) => (room(next) > room(best) + 0.5 ? next : best));
+function label(link, content) {
+  const rows = content(link.ties).filter(([, cells]) => cells.some(Boolean));
+  const room = (cell, k) => (cell ? widthOf(cell, TEXT, k ? 650 : 400) + GAP : 0);
+  const widths = [0, 1, 2].map((k) => Math.max(0, ...rows.map(([, cells]) => room(cells[k], k))));
+  const arrow = rows.some(([tie]) => direction(tie)) ? ARROW : 0;
+  const beside = rows.some(([, cells]) => cells[1] && cells[2]);
+  const wide = widths[0] + (beside ? arrow + widths[1] + widths[2] : Math.max(arrow + widths[1], widths[2]));
+  return { link, rows, widths, arrow, w: (wide + GAP) / 2, h: (rows.length * ROW + 6) / 2 };
 }
 
-function drawLink(link, [[x1, y1], [x2, y2]], tolerance) {
-  const kinds = [link.ac_ties && "ac", link.dc_ties && "dc"].filter(Boolean);
-  const length = Math.hypot(x2 - x1, y2 - y1) || 1;
-  const lines = kinds.map((kind, k) => {
-    const shift = kinds.length > 1 ? (k ? 5 : -5) / length : 0;
-    const [dx, dy] = [(y1 - y2) * shift, (x2 - x1) * shift];
-    return svg("line", { class: kind, x1: x1 + dx, y1: y1 + dy, x2: x2 + dx, y2: y2 + dy });
-  });
-  const title = `${linkName(link)}: ${names(link.ties.map((tie) => tie.name)) || ties(link)}, ${link.state}, ${link.shared_values} shared values, Γ = ${scientific(link.residual)}`;
-  return svg("g", { class: `link ${link.state}`, "data-link": linkKey(link), style: { stroke: colour(link, tolerance) } },
-    svg("title", {}, title), ...lines);
-}
-
-/** The ties' names where they fit, and else their count. */
-function caption(link) {
-  const named = link.ties.map((tie) => tie.name);
-  return named.length && ems(named.join(", ")) <= 7 ? names(named) : ties(link);
-}
-
-function drawLabel(link, [x, y]) {
-  return svg("g", { class: "label", "data-link": linkKey(link), transform: `translate(${x} ${y})` },
-    svg("rect", { x: -38, y: -17, width: 76, height: 34, rx: 7 }),
-    svg("text", { y: -3 }, caption(link)),
-    svg("text", { y: 11, class: "value" }, link.state === "held" ? "held" : scientific(link.residual)));
-}
-
-/** A disc for a short name, and a wider shape for up to `most` letters of a longer one. */
-function shape(name, radius, most) {
-  const letters = [...name];
-  const text = letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : name;
-  const size = Math.max(10, radius * (letters.length > 3 ? 0.52 : 0.74));
-  return { text, size, radius, half: Math.max(radius, (size * ems(text)) / 2 + 0.45 * radius) };
-}
-
-function drawRegion({ region, state }, [x, y], { text, size, radius, half }) {
-  return svg("g", { class: `region ${tone(state)} ${state}`, transform: `translate(${x} ${y})` },
-    svg("title", {}, `${region}: ${stateName(state)}`),
-    svg("rect", { x: -half, y: -radius, width: 2 * half, height: 2 * radius, rx: radius }),
-    svg("text", { y: size * 0.36, "font-size": size }, text),
-    state === "unreachable" && svg("g", { class: "alarm", transform: `translate(${half - radius * 0.3} ${-radius * 0.7})` },
-      svg("circle", { r: 9 }), svg("text", { y: 4.5 }, "!")));
-}
-
-export function drawGraph({ regions, links, tolerance }, places) {
-  const graph = byId("graph");
-  const { width, height } = graph.getBoundingClientRect();
-  byId("held").hidden = !links.some((link) => link.state === "held");
-  const index = new Map(regions.map(({ region }, k) => [region, k]));
-  const shown = links.filter((link) => link.regions.every((name) => index.has(name)));
-  const edges = shown.map((link) => link.regions.map((name) => index.get(name)));
-
-  const radius = Math.max(11, Math.min(26, Math.sqrt((width * height) / regions.length) / 6));
-  const shapes = regions.map(({ region }) => shape(region, radius, regions.length > 8 ? 6 : 11));
-  const padX = Math.max(radius + Math.max(14, width / 20), ...shapes.map(({ half }) => half + 4));
-  const padY = radius + 12;
-  const upright = regions.length === 2 && width < 4 * padX + 130;
-  const points = regions
-    .map(({ region }) => places[region])
-    .map(([x, y]) => (upright ? [y, x] : [x, y]))
-    .map(([x, y]) => [padX + x * (width - 2 * padX), padY + y * (height - 2 * padY)]);
-  const ends = edges.map((edge) => edge.map((k) => points[k]));
-  const labels = [];
-  if (shown.length <= MOST_LABELLED && regions.length <= width / 75) {
-    for (const pair of ends) labels.push(labelPoint(pair, ends.filter((other) => other !== pair), labels));
+/** All labels grow in step, each for as long as it finds room, so that none crowds another out. */
+function fittedLabels(links, centres, width) {
+  const labels = new Map();
+  for (const content of LABELS) {
+    for (const link of links) {
+      const [box, others] = [label(link, content), links.filter((other) => other !== link)];
+      const taken = [...centres, ...others.map((other) => labels.get(other)).filter(Boolean)];
+      const at = box.rows.length && placed(box, link.ends, taken, others.map((other) => other.ends), width);
+      if (at && at.hides <= (labels.get(link)?.hides ?? Infinity)) labels.set(link, at);
+    }
   }
-  update(graph, [
-    ...shown.map((link, k) => drawLink(link, ends[k], tolerance)),
-    ...labels.map((point, k) => drawLabel(shown[k], point)),
-    ...regions.map((region, k) => drawRegion(region, points[k], shapes[k])),
-  ]);
+  return [...labels.values()];
+}
+
+const degrees = ([a, b], tie) => (Math.atan2(b.y - a.y, b.x - a.x) * 180) / Math.PI + (direction(tie) < 0 ? 180 : 0);
+
+function drawLabel({ link, rows, widths, arrow, x, y, w, h }) {
+  const [name, figure, last] = [GAP - w, GAP - w + widths[0] + arrow + widths[1] - GAP, w - GAP];
+  return svg("g", { class: "label", "data-link": link.key, transform: `translate(${x} ${y})` },
+    svg("rect", { x: -w, y: -h, width: 2 * w, height: 2 * h, rx: 6 }),
+    ...rows.map(([tie, cells], k) =>
+      svg("g", { class: loadingClass(tie), transform: `translate(0 ${3 - h + ROW * (k + 0.5)})` },
+        cells[0] && svg("text", { class: "name", x: name, y: 4 }, isolated(cells[0])),
+        direction(tie) && cells[1] && svg("path", {
+          d: "M-5 0H5M1 -4L5 0L1 4", transform: `translate(${name + widths[0] + 6} 0) rotate(${degrees(link.ends, tie)})`,
+        }),
+        svg("text", { class: "amount", x: figure, y: 4 }, cells[1]),
+        svg("text", { class: "loading", x: last, y: 4 }, cells[2]))));
+}
+
+/** Where a line from `from` enters the box `to`, a little before its edge. */
+function entry(from, to, box) {
+  const inside = ({ x, y }) => Math.abs(x - box.x) < box.w + 3 && Math.abs(y - box.y) < box.h + 3;
+  let t = 1;
+  while (t > 0.5 && inside(along(from, to, t))) t -= 0.004;
+  return along(from, to, t);
+}
+
+function drawLink({ key, ties, ends: [a, b] }) {
+  const kinds = ["ac", "dc"].map((kind) => ties.filter((tie) => tie.kind === kind)).filter((own) => own.length);
+  const lines = ties.length > MOST_LINES ? kinds.map(together) : ties;
+  const length = Math.hypot(b.x - a.x, b.y - a.y) || 1;
+  return svg("g", { class: "link", "data-link": key }, ...lines.map((tie, k) => {
+    const shift = (Math.min(11, (1.6 * a.h) / lines.length) * (k - (lines.length - 1) / 2)) / length;
+    const moved = (end) => ({ x: end.x + (a.y - b.y) * shift, y: end.y + (b.x - a.x) * shift });
+    const [from, to] = direction(tie) < 0 ? [b, a] : [a, b];
+    const tip = entry(moved(from), moved(to), to);
+    const end = direction(tie) ? along(tip, moved(from), 8 / length) : moved(to);
+    return svg("g", { class: `tie ${tie.state} ${loadingClass(tie)}` },
+      svg("title", {}, `${isolated(tieName(tie))}: ${[...flowText(tie), remark(tie)].filter(Boolean).join(", ")}`),
+      svg("line", { class: tie.kind, x1: moved(from).x, y1: moved(from).y, x2: end.x, y2: end.y }),
+      direction(tie) && svg("path", {
+        d: "M0 0L-12 -5.5V5.5Z", transform: `translate(${tip.x} ${tip.y}) rotate(${degrees([a, b], tie)})`,
+      }));
+  }));
+}
+
+function centreBox(centre, most, size) {
+  const { region, net_export_mw: mw, shed_mw: shed } = centre;
+  const lines = [
+    ...wrapped(region, most, size, 650).map((text) => [text, size, 650]),
+    mw !== null && [`${signed(mw)} MW`, size - 2, 400],
+    shed > 0 && [`sheds ${megawatts(shed)}`, size - 2, 400],
+  ].filter(Boolean);
+  const widest = Math.max(...lines.map((line) => widthOf(...line)));
+  return { centre, lines, size, w: Math.max(24, widest / 2 + 0.6 * size), h: 0.55 * size * (1 + lines.length) };
+}
+
+function drawCentre({ centre, lines, size, x, y, w, h }) {
+  const level = (k) => 1.1 * size * (k - (lines.length - 1) / 2) + 0.35 * size;
+  return svg("g", { class: `region ${centreTone(centre)} ${centre.state}`, transform: `translate(${x} ${y})` },
+    svg("title", {}, `${centre.region}: ${stateName(centre.state)}`),
+    svg("rect", { x: -w, y: -h, width: 2 * w, height: 2 * h, rx: 10 }),
+    ...lines.map(([text, own, weight], k) => svg("text", { y: level(k), "font-size": own, "font-weight": weight }, text)),
+    centre.at_fault && svg("g", { class: "alarm", transform: `translate(${w - 3} ${3 - h})` },
+      svg("circle", { r: 8 }), svg("text", { y: 4.5 }, "!")));
+}
+
+export function drawGraph(centres, ties, places) {
+  const graph = byId("graph");
+  const { width } = graph.getBoundingClientRect();
+  const [n, upright] = [centres.length, width < 520];
+  const least = Math.min(1100, upright ? 230 + 54 * n : 250 + 34 * n);
+  graph.parentElement.style.minHeight = `${least}px`;
+  const { height } = graph.getBoundingClientRect();
+
+  const size = n > (upright ? 3 : 8) ? (upright && n > 6 ? 11 : 13) : 15;
+  const most = Math.min(n > 8 ? 130 : 190, Math.max(52, width / (n > 2 ? 1.5 * Math.sqrt(n) + 1 : upright ? 1 : 4.5)));
+  const boxes = centres.map((centre) => centreBox(centre, most, size));
+  const [padX, padY] = ["w", "h"].map((side) => Math.max(...boxes.map((box) => box[side])) + 10);
+  for (const box of boxes) {
+    const [x, y] = upright ? [...places[box.centre.region]].reverse() : places[box.centre.region];
+    Object.assign(box, { x: padX + x * (width - 2 * padX), y: padY + y * (height - 2 * padY) });
+  }
+  spread(boxes, width, height, 18);
+
+  const boxOf = new Map(boxes.map((box) => [box.centre.region, box]));
+  const links = new Map();
+  for (const tie of ties.filter(({ regions }) => regions.every((name) => boxOf.has(name)))) {
+    const key = linkKey(tie);
+    if (!links.has(key)) links.set(key, { key, ties: [], ends: tie.regions.map((name) => boxOf.get(name)) });
+    links.get(key).ties.push(tie);
+  }
+  const labels = fittedLabels([...links.values()], boxes, width);
+  update(graph, [...[...links.values()].map(drawLink), ...labels.map(drawLabel), ...boxes.map(drawCentre)]);
+  for (const state of ["held", "out"]) byId(state).hidden = !ties.some((tie) => tie.state === state);
+  byId("summed").hidden = !labels.some(({ link, rows }) => rows.some(([tie]) => known(tie) && !link.ties.includes(tie)));
 }

@@ -1,62 +1,39 @@
 // Polls the monitor, and redraws what has changed.
 
 import { drawChart } from "./chart.js";
+import { drawDay } from "./day.js";
 import { byId, setText } from "./dom.js";
-import {
-  byName, bytes, count, duration, isolated, linkKey, linkName, names, now, plural, scientific, stateName, tone, when,
-} from "./format.js";
+import { byName, linkKey, linkName, now } from "./format.js";
 import { drawGraph } from "./graph.js";
-import { drawRegions, drawRuns, drawTies, drawTraffic } from "./tables.js";
+import { drawGridNotes, drawNext, drawSolver, drawSummary } from "./summary.js";
+import { drawCentres, drawRuns, drawTies, drawTraffic, drawWork } from "./tables.js";
 
 const POLL_MS = 400;
 const LIST_MS = 3000;
 const MOST_POINTS = 800;
-const USUAL = {
-  idle: "The agents are up, and wait for an operator to start a run.",
-  connecting: "The agents build their models and greet their neighbours.",
-  running: "Each region solves its own grid and trades boundary values.",
-  converged: "The regions agree on every tie. None has seen another’s grid.",
-};
-let status, curves, places, past, lastAnswer, lastPast;
+let seen = null; // by name, each answer's text and its value
 let lastListed = 0;
+let ahead = 0; // how far the monitor's clock is ahead of the viewer's, in ms
 let picked = null;
 
 async function get(path) {
   const response = await fetch(path, { cache: "no-store", signal: AbortSignal.timeout(10_000) });
   if (!response.ok) throw new Error(`${path} answers ${response.status}`);
-  return response.text();
+  // The header is in whole seconds and may be one old, so only a larger difference counts.
+  const difference = Date.parse(response.headers.get("date")) - Date.now();
+  ahead = Math.abs(difference) > 5000 ? difference : 0;
+  const text = await response.text();
+  return { text, value: JSON.parse(text) };
 }
 
-/** How much of the way from the largest Γ so far to the tolerance lies behind, on a log scale. */
-function progress() {
-  if (status.state === "converged") return 1;
-  const peak = Math.max(...curves.residual);
-  const share = Math.log(peak / status.residual) / Math.log(peak / status.tolerance);
-  return share > 0 && status.residual !== null ? Math.min(0.97, share) : 0;
-}
-
-function drawSummary() {
-  const { state, title, regions, method, run, interval, periods, started_at, without } = status;
-  const down = regions.filter((region) => region.state === "unreachable").map(({ region }) => region);
-  const notes = [
-    status.message || (down.length && `no answer from region ${down.join(", ")}`),
-    without.length && `without ${names(without)}, whose ties are held at their ${periods ? "planned or " : ""}last agreed flows`,
-  ].filter(Boolean);
-  const message = notes.map((note) => note.replace(/^./, (letter) => letter.toUpperCase())).join("\n");
-  document.title = [stateName(state), title, "Tieline"].filter(Boolean).join(" · ");
-  byId("summary").className = `card ${tone(state)}`;
-  setText("title", title);
-  setText("facts", [plural(regions.length, "region"), method].filter(Boolean).join(" · "));
-  const about = [`Run ${run}`, interval && `interval ${isolated(interval)}`,
-    periods && `${plural(periods, "period")}, with costs and flows as means`, started_at && `started ${when(started_at)}`];
-  setText("run", run ? about.filter(Boolean).join(" · ") : "");
-  setText("state", stateName(state));
-  setText("message", message || (USUAL[state] ?? ""));
-  setText("residual", scientific(status.residual));
-  setText("iteration", count(status.iteration));
-  setText("seconds", duration(status.wall_seconds));
-  setText("sent", bytes(status.traffic.bytes));
-  byId("progress").style.width = `${100 * progress()}%`;
+/** Each centre's state in the latest run, with its figures of the last good one. */
+function centres() {
+  const [status, grid] = [seen.status.value, seen.grid.value];
+  const heard = status.iteration > 0 && !status.what_if; // Who is stale is known only after the handshake.
+  return status.regions.map((region) => {
+    const figures = grid.centres.find((centre) => centre.region === region.region);
+    return { ...figures, ...region, stale: heard ? region.stale : figures.stale || (region.stale && !status.what_if) };
+  });
 }
 
 /** Pointing at a link anywhere on the page picks it out everywhere. */
@@ -67,37 +44,58 @@ function highlight(link) {
   }
 }
 
+/** Redraws what ages. */
+function tick() {
+  setText("clock", now());
+  if (!seen) return;
+  drawCentres(centres(), seen.status.value, seen.grid.value, Date.now() + ahead);
+  drawNext(seen.status.value, Date.now() + ahead);
+}
+
 function draw() {
-  if (!status) return;
+  if (!seen) return;
+  const [status, grid, past, day, curves, places] = ["status", "grid", "past", "day", "curves", "places"].map((name) => seen[name].value);
   highlight(null); // or no link's element would equal its redrawn self
-  drawSummary();
-  drawRegions(status);
-  drawTies(status);
+  document.body.classList.toggle("many", status.regions.length > 6);
+  tick();
+  drawSummary(status, grid, centres());
+  drawGridNotes(status, grid);
+  drawTies(grid);
+  drawSolver(status, curves);
+  drawWork(status);
   drawRuns(past);
   drawTraffic(status);
+  drawGraph(centres(), grid.ties, places);
+  drawDay(day);
   drawChart(status, curves);
-  drawGraph(status, places);
   highlight(picked);
 }
 
+// An answer is asked for again only when what it depends on has changed.
+const DEPENDENT = {
+  curves: [`v1/history?points=${MOST_POINTS}`, ({ status: { value: s } }) =>
+    [s.run, s.started_at, s.state, s.residual, s.regions.map((region) => [region.state, region.iteration])]],
+  day: ["v1/flows", ({ grid, past }) => [grid.text, past.value.runs.map((run) => [run.run, run.state, run.regions])]],
+  places: ["v1/layout", ({ grid: { value: g } }) => [g.centres.map(({ region }) => region), g.ties.map(linkKey).sort()]],
+};
+
 /** Nothing is kept until all has arrived, so that one run's verdict is never drawn with another's curve. */
 async function refresh() {
-  const answer = await get("v1/status");
-  if (answer === lastAnswer && performance.now() - lastListed < LIST_MS) return false;
-  const listed = await get("v1/runs");
+  const next = { status: await get("v1/status"), grid: await get("v1/grid") };
+  const same = () => seen && Object.keys(next).every((name) => next[name].text === seen[name].text);
+  if (same() && performance.now() - lastListed < LIST_MS) return false;
+  next.past = await get("v1/runs");
   lastListed = performance.now();
-  if (answer === lastAnswer && listed === lastPast) return false;
-  const next = JSON.parse(answer);
-  const reached = (seen) =>
-    JSON.stringify([seen.run, seen.started_at, seen.state, seen.residual, seen.regions.map((r) => [r.state, r.iteration])]);
-  const same = (key) => lastAnswer && key(JSON.parse(lastAnswer)) === key(next);
-  const drawn = same(reached) ? curves : JSON.parse(await get(`v1/history?points=${MOST_POINTS}`));
-  if (drawn.run !== next.run) return false; // a run began between the two answers
-  const graph = (seen) => JSON.stringify([seen.regions.map(({ region }) => region), seen.links.map(linkKey)]);
-  if (!same(graph)) places = JSON.parse(await get("v1/layout"));
-  [status, curves, past, lastAnswer, lastPast] = [next, drawn, JSON.parse(listed), answer, listed];
-  status.regions.sort((a, b) => byName(a.region, b.region));
-  for (const { links } of [status, curves]) links.sort((a, b) => byName(linkName(a), linkName(b)));
+  if (same()) return false;
+  next.status.value.regions.sort((a, b) => byName(a.region, b.region));
+  for (const [name, [path, reasons]] of Object.entries(DEPENDENT)) {
+    next[name] = seen && JSON.stringify(reasons(seen)) === JSON.stringify(reasons(next)) ? seen[name] : await get(path);
+  }
+  if (next.curves.value.run !== next.status.value.run) return false; // a run began between the two answers
+  for (const list of [next.status.value.links, next.curves.value.links, next.grid.value.ties, next.day.value.ties]) {
+    list.sort((a, b) => byName(linkName(a), linkName(b)));
+  }
+  seen = next;
   return true;
 }
 
@@ -115,8 +113,7 @@ for (const event of ["pointerover", "focusin"]) {
   });
 }
 const resized = new ResizeObserver(() => requestAnimationFrame(draw));
-for (const id of ["chart", "graph"]) resized.observe(byId(id).parentElement);
-const tick = () => setText("clock", now());
+for (const id of ["chart", "graph", "day"]) resized.observe(byId(id).parentElement);
 setInterval(tick, 500);
 tick();
 poll();

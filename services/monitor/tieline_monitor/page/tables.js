@@ -1,63 +1,85 @@
-// The regions' states, the ties, the list of runs, and the traffic by link.
+// The centres, the ties, the solver's work, the list of runs, and the traffic by link.
 
 import { byId, html, update } from "./dom.js";
 import {
-  bytes, count, duration, isolated, linkKey, linkName, names, plural, stateName, ties, tone, when,
+  bytes, count, duration, isolated, linkKey, linkName, megawatts, names, plural, span, stateName, ties, tone, when,
 } from "./format.js";
+import { flowText, loadingClass, loadingText, stateTone, tieName } from "./ties.js";
 
 const cell = (...content) => html("td", {}, ...content);
-const figure = (label, content) => html("td", { "data-label": label }, content);
+const figure = (label, ...content) => html("td", { "data-label": label }, ...content);
 const heading = (name, note) => html("th", { scope: "row" }, html("bdi", {}, name), note && html("small", {}, note));
 const pill = (state) => html("span", { class: `pill ${tone(state)}` }, stateName(state));
 const quiet = (text) => html("span", { class: "private" }, text);
 
-export function drawRegions({ regions, message, run }) {
-  const money = { minimumFractionDigits: 2, maximumFractionDigits: 2 };
-  byId("centres").style.setProperty("--rows", regions.length);
-  update(byId("regions"), regions.map((region) => {
-    const note = region.waiting_for.length
-      ? `${region.state === "waiting" ? "for" : "to"} region ${region.waiting_for.join(", ")}`
-      : region.message !== message && region.message;
-    const problems = Object.entries(region.problems).map(([neighbour, problem]) =>
-      html("small", { class: "problem" }, `Link to ${isolated(neighbour)}: ${problem}`));
-    const out = ["absent", "behind"].includes(region.state);
-    return html("tr", { class: region.state },
-      heading(region.region, !out && region.run > 0 && region.run !== run && `run ${region.run}`),
-      cell(pill(region.state), note && html("small", {}, note), ...problems),
-      figure("Iteration", out ? "–" : count(region.iteration)),
-      figure("Solve time", out ? "–" : duration(region.solve_seconds)),
-      figure("Cost per hour", region.cost?.toLocaleString("en", money) ?? quiet(region.state === "converged" ? "private" : "–")));
+const FAILED = ["failed", "infeasible", "time_limit", "iteration_limit"];
+
+function stateOf(centre, message) {
+  const { state, waiting_for, problems, at_fault, shed_mw, refused_files } = centre;
+  const note = waiting_for.length
+    ? `${state === "waiting" ? "for" : "to"} region ${waiting_for.join(", ")}`
+    : centre.message !== message && centre.message;
+  const name = FAILED.includes(state) && !at_fault ? "Stopped" : stateName(state);
+  return cell(html("span", { class: `pill ${stateTone(centre)}` }, name), note && html("small", {}, note),
+    shed_mw > 0 && html("small", { class: "problem" }, `Sheds ${megawatts(shed_mw)}`),
+    refused_files > 0 && html("small", { class: "problem" }, `Cannot use ${plural(refused_files, "file")} of its inbox`),
+    ...Object.entries(problems).map(([neighbour, problem]) =>
+      html("small", { class: "cause" }, `Link to ${isolated(neighbour)}: ${problem}`)));
+}
+
+export function drawCentres(centres, { message }, grid, time) {
+  byId("centres").style.setProperty("--rows", centres.length);
+  update(byId("regions"), centres.map((centre) => {
+    const { net_export_mw: mw, data_given_at, stale } = centre;
+    const tied = grid.ties.some((tie) => tie.regions.includes(centre.region) && tie.state !== "unsolved");
+    return html("tr", { class: centre.state },
+      heading(centre.region),
+      stateOf(centre, message),
+      figure("Net export", mw === null ? quiet(tied ? "private" : "–") : `${mw >= 0.05 ? "+" : ""}${megawatts(mw)}`),
+      figure("Age of data", data_given_at ? span((time - Date.parse(data_given_at)) / 1000) : quiet("–"),
+        stale && html("small", { class: "problem" }, "stale")));
   }));
 }
 
-/** The ends in the direction of the flow, and the MW at the sending end, or else at the one that is known. */
-function flow(link, tie) {
-  const [end, out] = Object.entries(tie.flows).sort((a, b) => b[1] - a[1])[0];
-  const ends = [end, link.regions.find((name) => name !== end)];
-  const megawatts = Math.abs(out).toLocaleString("en", { minimumFractionDigits: 1, maximumFractionDigits: 1 });
-  return [(out < 0 ? ends.reverse() : ends).map(isolated).join(megawatts === "0.0" ? " – " : " → "), `${megawatts} MW`];
+export function drawWork({ regions, run }) {
+  const money = { minimumFractionDigits: 2, maximumFractionDigits: 2 };
+  update(byId("solves"), regions.map((region) => {
+    const out = ["absent", "behind"].includes(region.state);
+    return html("tr", {},
+      heading(region.region, !out && region.run > 0 && region.run !== run && `run ${region.run}`),
+      cell(out ? "–" : count(region.iteration)),
+      cell(out ? "–" : duration(region.solve_seconds)),
+      cell(region.cost?.toLocaleString("en", money) ?? quiet(region.state === "converged" ? "private" : "–")));
+  }));
 }
 
-export function drawTies({ links, state, periods }) {
-  update(byId("ties"), links.flatMap((link) =>
-    // Older agents do not name their ties.
-    (link.ties.length ? link.ties : [{ name: ties(link), flows: {} }]).map((tie) => {
-      const why = link.state === "held" ? "held" : link.state === "agreed" && state === "converged" ? "private" : "–";
-      const [ends, amount] = Object.keys(tie.flows).length ? flow(link, tie) : [linkName(link), quiet(why)];
-      return html("tr", { "data-link": linkKey(link) }, heading(tie.name), cell(ends), cell(amount,
-        periods > 0 && Object.keys(tie.flows).length > 0 && html("small", {}, "mean")));
-    })));
+export function drawTies(grid) {
+  // In a list that scrolls, those to watch come first.
+  const urgency = (tie) => (["held", "out"].includes(tie.state) ? 1000 : 0) + (tie.loading_percent ?? -1);
+  const listed = grid.ties.length > 8 ? [...grid.ties].sort((a, b) => urgency(b) - urgency(a)) : grid.ties;
+  const rows = listed.map((tie) => {
+    const [route, amount] = flowText(tie);
+    const bar = html("i", { style: { width: `${Math.min(100, tie.loading_percent).toFixed(0)}%` } });
+    return html("tr", { "data-link": linkKey(tie), class: loadingClass(tie) },
+      heading(tieName(tie), route),
+      cell(tie.state === "held" && html("small", { class: "tag" }, "held"), tie.p_mw === null ? quiet(amount) : amount),
+      cell(loadingText(tie), tie.loading_percent !== null && html("span", { class: "gauge" }, bar)));
+  });
+  update(byId("ties"), rows.length ? rows : [html("tr", {}, html("td", { colspan: 3 }, quiet("No tie is known")))]);
 }
 
 export function drawRuns({ runs }) {
   const rows = [...runs].reverse().map((run) =>
     html("tr", {},
       heading(String(run.run)),
-      cell(html("bdi", {}, run.interval ?? "–")),
+      cell(html("bdi", { class: /^\S{1,20}$/.test(run.interval) ? "whole" : "" }, run.interval ?? "–")),
       cell(when(run.started_at)),
       cell(pill(run.state),
+        run.what_if && html("small", {}, "what-if"),
+        run.late && html("small", {}, "late"),
         run.periods > 0 && html("small", {}, plural(run.periods, "period")),
         run.without.length > 0 && html("small", {}, `without ${names(run.without)}`),
+        run.stale.length > 0 && html("small", {}, `stale: ${names(run.stale)}`),
         run.message && html("small", { class: "cause" }, run.message)),
       figure(run.iterations === 1 ? "iteration" : "iterations", count(run.iterations))));
   update(byId("runs"), rows.length ? rows : [html("tr", {}, html("td", { colspan: 5 }, quiet("No run yet")))]);

@@ -19,7 +19,7 @@ class Group:
 
     def __init__(self, statuses: Sequence[AgentStatus]) -> None:
         self.statuses = statuses
-        self.run = statuses[0].run
+        self.run, self.interval = statuses[0].run, statuses[0].interval
         self.started_at = min(filter(None, (status.started_at for status in statuses)), default="")
         self.members = {status.region for status in statuses}
         self.parties = self.members.union(*(status.neighbours for status in statuses))
@@ -29,6 +29,11 @@ class Group:
 
     def meets(self, other: "Group") -> bool:
         return bool(self.parties & (other.parties | other.without) or other.parties & self.without)
+
+    def is_cut_from(self, other: "Group") -> bool:
+        """Whether each solves one interval without the other."""
+        same = self.interval is not None and self.interval == other.interval
+        return same and bool(self.members & other.without and other.members & self.without)
 
 
 def latest_groups(statuses: Mapping[str, AgentStatus], down: Collection[str]) -> list[Group]:
@@ -65,6 +70,8 @@ def _groups(statuses: Mapping[str, AgentStatus]) -> list[Group]:
 
 
 def _replaces(one: Group, other: Group, down: Collection[str]) -> bool:
+    if one.is_cut_from(other):
+        return False
     if one.run == other.run:
         return other.members <= one.without and not one.members <= other.without
     if one.run > other.run:

@@ -7,7 +7,8 @@ from typing import Literal
 from pydantic import Field
 
 from tieline._core.records import Row
-from tieline._operations.status.agent import AgentStatus, CentralCollection, LinkStatus, State
+from tieline._operations.status.agent import AgentStatus, CentralCollection, LinkStatus, NextRun, State
+from tieline._operations.status.fault import at_fault
 from tieline._operations.status.latest import Group, latest_groups
 from tieline._protocol.wire.progress import GRAVEST_FIRST, Traffic
 
@@ -27,6 +28,10 @@ class RegionView(Row):
     traffic: Traffic = Traffic()
     cost: float | None = Field(None, description="Per hour; only if the region has `publish_cost`")
     problems: dict[str, str] = Field({}, description="What is wrong with its links, by neighbour")
+    stale: bool = Field(False, description="It had no data for the run's interval")
+    data_given_at: str | None = Field(None, description="When it last gave its agent data, in UTC")
+    refused_files: int = Field(0, description="How many files in its watched folder it cannot use")
+    at_fault: bool = Field(False, description="It does not answer, or the run's failure is blamed on it")
 
 
 class TieView(Row):
@@ -50,6 +55,15 @@ class LinkView(Row):
     ties: list[TieView] = []
 
 
+class GroupView(Row):
+    """Regions that run together."""
+
+    regions: list[str]
+    run: int
+    interval: str | None
+    state: State
+
+
 class Overview(Row):
     """What the monitor's `GET /v1/status` gives."""
 
@@ -62,6 +76,11 @@ class Overview(Row):
     periods: int = Field(0, description="Of a horizon, whose costs and flows are means; 0 for one instant")
     started_at: str | None = Field(None, description="In UTC")
     without: list[str] = Field([], description="The absent centres, whose ties are held")
+    scheduled: bool = Field(False, description="The schedule began it; the absent were silent at the gate")
+    late: bool = Field(False, description="It was ended at its deadline, and the last plan stands")
+    what_if: bool = Field(False, description="It is a study, which gives no set-points")
+    next: NextRun | None = Field(None, description="The soonest that an agent which answers will start")
+    groups: list[GroupView] = Field([], description="Those that run apart; empty if all run together")
     method: str | None = None
     tolerance: float | None = None
     iteration: int = 0
@@ -107,8 +126,12 @@ def overview_of(
     groups = latest_groups(statuses, problems)
     current = {status.region: status for group in groups for status in group.statuses}
     absent = {name for group in groups for name in group.without} - set(current)
+    blamed = set(problems).union(*(at_fault(group, names, problems) for group in groups))
+    stale = {name for status in current.values() for name in status.stale}
     regions = [
-        _region(name, statuses.get(name), problems.get(name), name in current, name in absent)
+        _region(name, statuses.get(name), problems.get(name), name in current, name in absent).model_copy(
+            update={"at_fault": name in blamed, "stale": name in stale}
+        )
         for name in names
     ]
     # A region whose run was replaced by one that has no tie to it holds nobody up.
@@ -127,6 +150,7 @@ def overview_of(
         values=sum(status.central.values for status in statuses.values()),
         bytes=sum(status.central.bytes for status in statuses.values()),
     )
+    coming = [status.next for name, status in statuses.items() if status.next and name not in problems]
     return Overview(
         title=title,
         state=state,
@@ -136,6 +160,11 @@ def overview_of(
         periods=max(status.periods for status in told),
         started_at=shown[0].started_at or None,
         without=sorted(absent),
+        scheduled=told[0].scheduled,
+        late=any(status.late for status in told),
+        what_if=told[0].what_if,
+        next=min(coming, key=lambda run: run.at, default=None),
+        groups=_groups(groups, regions),
         method=told[0].method,
         tolerance=told[0].tolerance,
         iteration=max(status.iteration for status in told),
@@ -151,16 +180,32 @@ def overview_of(
     )
 
 
+def _groups(groups: Sequence[Group], regions: Sequence[RegionView]) -> list[GroupView]:
+    found = [
+        GroupView(
+            regions=sorted(group.members),
+            run=group.run,
+            interval=group.interval,
+            state=_state([region for region in regions if region.region in group.members], group.statuses)[0],
+        )
+        for group in groups
+        if group.run
+    ]
+    return sorted(found, key=lambda group: (-len(group.regions), group.regions)) if len(found) > 1 else []
+
+
 def _region(
     name: str, status: AgentStatus | None, problem: str | None, current: bool, absent: bool
 ) -> RegionView:
     view: dict[str, object] = {"state": "connecting"}
     if status and current:
-        view = status.model_dump(include=set(RegionView.model_fields))
+        view = status.model_dump(include=set(RegionView.model_fields) - {"stale"})
     elif status:
         view = {"state": "behind" if status.ended else status.state, "run": status.run}
         ended = f"its last run is run {status.run}" + f": {status.message}" * bool(status.message)
         view["message"] = ended if status.ended else status.message
+    if status:
+        view |= status.model_dump(include={"data_given_at", "refused_files"})
     if problem:
         view |= {"state": "unreachable", "message": problem, "waiting_for": []}
     elif status:
