@@ -2,12 +2,15 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 from tieline._core.wording import listed, printable
 from tieline._io.matpower import case as c
 from tieline._io.matpower.fields import with_extras_apart
 from tieline._io.matpower.junction import settle
+from tieline._io.matpower.ranges import CHANGERS, STEP_TABLES, table_text
+from tieline._network.equipment.control import MOST_STEPS
 
 ASSUMED_VOLTAGE = 0.9, 1.1
 INNER_VOLTAGE = 0.5, 1.5  # of a star point or a boundary node, where no equipment needs a limit
@@ -25,6 +28,7 @@ class Sketch:
         self._remarks: dict[tuple[str, str], list[str]] = defaultdict(list)
         self.problems: list[str] = []
         self._highest = 0
+        self._steps: dict[str, dict[int, str]] = defaultdict(dict)  # by column of text and branch
         self._boundary: set[int] = set()
 
     def remark(self, kind: str, name: object, text: str) -> None:
@@ -154,8 +158,37 @@ class Sketch:
             row += [rest.real / ratio**2, rest.imag / ratio**2] if inside else [0.0, 0.0]
             if on and not inside:
                 self.shunt(bus, rest * self.base_mva / ratio**2)
-        self.tables["branch"].append([*row, rating_mw])
+        self.tables["branch"].append([*row, rating_mw, *[0.0] * (len(c.COLUMNS["branch"]) - c.RATE_CURRENT)])
         self.names["branch_name"].append(name)
+
+    def changer(self, name: str, kind: str, values: Sequence[float], count: int = 0, first: int = 1) -> bool:
+        """Gives the last branch a range for "taps" or "shifters", if these values make one.
+
+        They are those of the positions from `first` on; or, with a `count` of even steps, the two limits.
+        """
+        row, (stored, *columns) = self.tables["branch"][-1], CHANGERS[kind]
+        low, high = min(values), max(values)
+        if low == high:
+            return False
+        now = row[stored] or float(kind == "taps")
+        near = (
+            (low > 0 and high / now > 2 / 3 and low / now < 1.5)
+            if kind == "taps"
+            else low - 90 < now < high + 90
+        )
+        if not (near and all(map(math.isfinite, values)) and len(values) <= MOST_STEPS):
+            self.remark("transformer", name, "its range is far from its stored ratio or angle, so it is held")
+            return False
+        for column, value in zip(columns, (low, high, count * (2 <= count <= MOST_STEPS)), strict=True):
+            row[column] = value
+        if not count:
+            self._steps[STEP_TABLES[kind]][len(self.tables["branch"]) - 1] = table_text(first, values)
+        return True
+
+    def stays(self, name: str, what: str) -> None:
+        self.remark(
+            "transformer", name, f"its {what} varies with its step, but --controls keeps the stored one"
+        )
 
     def settle(self, star: int) -> None:
         """For the star point whose windings were added last."""
@@ -163,6 +196,8 @@ class Sketch:
 
     def fields(self) -> dict[str, Any]:
         tables = {"bus": list(self.buses.values()), "gen": [], "branch": [], **self.tables}
-        tables["branch"] = [row + [0.0] * (len(c.COLUMNS["branch"]) - len(row)) for row in tables["branch"]]
         names = {key: texts for key, texts in self.names.items() if any(texts)}
+        names |= {
+            key: [own.get(k, "") for k in range(len(tables["branch"]))] for key, own in self._steps.items()
+        }
         return {"baseMVA": self.base_mva, "version": "2", **with_extras_apart(tables), **names}

@@ -29,6 +29,9 @@ CHANGERS = {
 STEP_TABLES = {"taps": "branch_tap_table", "shifters": "branch_shift_table"}  # among a case's names
 
 
+_ROUNDING = 1e-9  # of a value in a line of text
+
+
 def has_range(branch: Table, kinds: Collection[str] = CHANGERS) -> Mask:
     rows, found = c.widened(branch, "branch"), np.zeros(len(branch), bool)
     for _, low, high, _ in map(CHANGERS.__getitem__, kinds):
@@ -58,7 +61,7 @@ def read_steps(text: str, count: float, low: float, high: float) -> Steps | None
         wanted = "the first position's number, a colon, and each one's value, as in -1: 0.95 1 1.05"
         raise ValueError(f"'{printable(text, 40)}' must be {wanted}") from None
     # A narrower range leaves out the positions beyond it.
-    within = [k for k, value in enumerate(values) if low - 1e-9 <= value <= high + 1e-9]
+    within = [k for k, value in enumerate(values) if low - _ROUNDING <= value <= high + _ROUNDING]
     if len(within) < 2 or within[-1] - within[0] >= len(within):
         raise ValueError(f"'{printable(text, 40)}' needs two or more positions in a row within the range")
     return Steps(first=steps.first + within[0], count=len(within), values=values[within[0] : within[-1] + 1])
@@ -74,6 +77,8 @@ def control_of(index: int, row: Sequence[float], tables: Sequence[str], kinds: C
         moves = kind in kinds and low != high
         fields |= {f"{name}_min": low if moves else stored, f"{name}_max": high if moves else stored}
         fields[f"{name}_steps"] = read_steps(text, count, low, high) if moves else None
+    fields["shift_min"] = max(fields["shift_min"], row[c.SHIFT] - WIDEST_SHIFT)
+    fields["shift_max"] = min(fields["shift_max"], row[c.SHIFT] + WIDEST_SHIFT)
     return Control(index=index, bus=int(row[c.F_BUS]), **fields)
 
 
@@ -83,8 +88,8 @@ def check_ranges(rows: Rules) -> None:
         rows.refuse(column, ~np.isfinite(rows[column]), "a finite number")
     rows.ordered("tm_{}", "ta_{}")
     rows.refuse("tm_min", (rows["tm_min"] < rows["tm_max"]) & (rows["tm_min"] <= 0), "above 0")
-    for limit in ("ta_min", "ta_max"):
-        far = (rows["ta_min"] < rows["ta_max"]) & (np.abs(rows[limit] - rows["angle"]) > WIDEST_SHIFT)
+    for limit, sign in (("ta_min", 1), ("ta_max", -1)):
+        far = (rows["ta_min"] < rows["ta_max"]) & (sign * (rows[limit] - rows["angle"]) >= WIDEST_SHIFT)
         rows.refuse(limit, far, f"within {WIDEST_SHIFT:g}° of the stored shift")
     for column in ("tm_steps", "ta_steps"):
         count = rows[column]

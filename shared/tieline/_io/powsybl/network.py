@@ -11,6 +11,7 @@ from tieline._core.errors import InputError
 from tieline._core.wording import first_of, printable
 from tieline._io.capability import NARROWED, fit_curve
 from tieline._io.matpower import case as c
+from tieline._io.powsybl.changers import Changer, add_ranges, read_changers
 from tieline._io.powsybl.couplers import settle_couplers
 from tieline._io.sketch import ASSUMED_VOLTAGE, INNER_VOLTAGE, JUMPER_X, Sketch
 
@@ -87,11 +88,10 @@ class NetworkReader:
         self._boundary()
         if self.couplers:
             settle_couplers(self.grid)
-        changers = (self.network.get_ratio_tap_changers(), self.network.get_phase_tap_changers())
-        changing = {id for frame in changers for id in frame.index.get_level_values(0)}
-        for one in (*self.each("2_windings_transformers"), *self.each("3_windings_transformers")):
-            if one["id"] in changing:
-                self.grid.remark("transformer", one["name"], "its tap and shift are held as stored")
+
+    @cached_property
+    def changers(self) -> dict[tuple[str, int], list[Changer]]:
+        return read_changers(self.network)
 
     def load(self, load: Element) -> None:
         self.grid.load(load["bus"], complex(load["p0"], load["q0"]))
@@ -230,6 +230,7 @@ class NetworkReader:
                 )
             ratings = self.ratings(one, {1: self.kv[start], 2: self.kv[end]})
             self._branch((start, end), one["name"], ohm, (near, far), ratings, rho, alpha)
+            add_ranges(self.grid, one["name"], self.changers.get((one["id"], 0), []))
         elif bus := start or end:  # open at one end, it still draws its charging
             own, other = (near, far) if start else (far, near)
             self.grid.shunt(
@@ -255,6 +256,7 @@ class NetworkReader:
                 one[f"rho{k}"],
                 one[f"alpha{k}"] + self.shifts.get((one["id"], k), 0),
             )
+            add_ranges(self.grid, one["name"], self.changers.get((one["id"], k), []))
         if math.isnan(state[0]):
             self.grid.settle(star)
 

@@ -11,6 +11,7 @@ from tieline._core.errors import InputError
 from tieline._core.text import decode, read_bytes
 from tieline._core.wording import printable
 from tieline._io.extras import library
+from tieline._io.powsybl.changers import Changer, Step
 from tieline._io.powsybl.network import Element, Limit, NetworkReader, new_sketch, number, refuse
 from tieline._io.sketch import Sketch
 
@@ -48,13 +49,27 @@ class _Record(NamedTuple):
 
 
 class _Step(NamedTuple):
-    """What a tap table says of the present tap."""
+    """What a tap table says of one tap."""
 
     r: float
     x: float
     percent: float
     degrees: float
     regulated_percent: float  # what ##R makes of it, or NaN if the table is of an angle regulation
+
+    def corrected(self, rho: float, alpha: float) -> tuple[float, float]:
+        """Those of ##R stand where the two agree, since the table's figures are rounded."""
+        if abs(self.percent - self.regulated_percent) > 0.051:
+            rho *= (100 + self.regulated_percent) / (100 + self.percent)
+        if self.degrees and abs(abs(self.degrees) - abs(alpha)) > 0.051:
+            alpha = math.copysign(self.degrees, alpha or -self.degrees)
+        return rho, alpha
+
+
+class _Table(NamedTuple):
+    kind: str  # taps or shifters
+    present: _Step
+    steps: dict[int, _Step]  # at each tap that it reaches
 
 
 def read_ucte(path: Path) -> Sketch:
@@ -65,7 +80,7 @@ def read_ucte(path: Path) -> Sketch:
         for one in blocks["L"]
         if one.text[_STATUS] == "2" and one.number(_CURRENT, grid) > 0 and one.text[:8] != one.text[9:17]
     ]
-    steps = _present_steps(blocks, grid)
+    steps = _tap_tables(blocks, grid)
     for one in couplers:
         lines[one.line - 1] = f"{one.text[:20]}0 0.0000 0.0500{one.text[_X.stop :]}"
     for one in (*blocks["TT"], *blocks["E"]):
@@ -116,7 +131,7 @@ def _blocks(lines: list[str], grid: Sketch) -> dict[str, list[_Record]]:
     return blocks
 
 
-def _present_steps(blocks: dict[str, list[_Record]], grid: Sketch) -> dict[str, _Step]:
+def _tap_tables(blocks: dict[str, list[_Record]], grid: Sketch) -> dict[str, _Table]:
     """By transformer. A tap between two of its table's is interpolated."""
     tables = defaultdict(list)
     for one in blocks["TT"]:
@@ -129,22 +144,41 @@ def _present_steps(blocks: dict[str, list[_Record]], grid: Sketch) -> dict[str, 
             grid.problems.append(f"{place} has no transformer in ##T; correct its nodes and order code")
             continue
         regulation = regulations.get(id, _Record(0, ""))
-        tap, percent = regulation.number(_ANGLE_TAP, grid), math.nan
+        tap, per_tap = regulation.number(_ANGLE_TAP, grid), math.nan
         if math.isnan(tap):
             tap = number(regulation.number(_RATIO_TAP, grid), 0.0)
-            percent = tap * number(regulation.number(_RATIO_STEP, grid), 0.0)
+            per_tap = number(regulation.number(_RATIO_STEP, grid), 0.0)
         taps, *columns = np.array(sorted([one.number(at, grid) for at in _TABLE] for one in records)).T
         if taps.min() <= tap <= taps.max():
-            r, x, rise, degrees = (float(np.interp(tap, taps, column)) for column in columns)
-            steps[id] = _Step(r, x, rise, degrees, percent)
+            reached = range(math.ceil(taps.min()), math.floor(taps.max()) + 1)
+            present, *each = (
+                _Step._make([*(float(np.interp(k, taps, column)) for column in columns), k * per_tap])
+                for k in (tap, *reached)
+            )
+            kind = "shifters" if math.isnan(per_tap) else "taps"
+            steps[id] = _Table(kind, present, dict(zip(reached, each, strict=True)))
         elif transformers[id].text[_STATUS] in "01":
             grid.problems.append(f"{place} does not reach its present tap, {tap:g}; add that row to ##TT")
     return steps
 
 
+def _tabled(changer: Changer, table: _Table | None) -> Changer:
+    """Its steps as far as its tap table reaches, and as that gives them."""
+    if table is None or table.kind != changer.kind:
+        return changer
+    now, steps = table.present, {}
+    for tap in sorted(table.steps.keys() & changer.steps.keys()):
+        row, step = table.steps[tap], changer.steps[tap]
+        rises = (
+            100 * (own / present - 1) if present else 0.0 for own, present in ((row.r, now.r), (row.x, now.x))
+        )
+        steps[tap] = Step(*row.corrected(step.rho, step.alpha), *rises)
+    return changer._replace(steps=steps)
+
+
 class _Reader(NetworkReader):
     def __init__(
-        self, network: Any, grid: Sketch, steps: dict[str, _Step], draws: dict[str, complex]
+        self, network: Any, grid: Sketch, steps: dict[str, _Table], draws: dict[str, complex]
     ) -> None:
         super().__init__(network, grid)
         self._steps, self._draws = steps, draws
@@ -154,20 +188,23 @@ class _Reader(NetworkReader):
             side = {"ONE": 1, "TWO": 2}.get(limit["side"], 0)
             self.limits[limit["element_id"]].append(Limit(limit["type"], limit["value"], side))
         for one in self.each("2_windings_transformers"):
-            if step := self._steps.get(one["id"]):
-                self._apply(step, one)
+            if table := self._steps.get(one["id"]):
+                self._apply(table.present, one)
+            # The format does not say which tap changers move on load.
+            own = self.changers[one["id"], 0]
+            own[:] = [_tabled(changer, table)._replace(on_load=True) for changer in own]
         super().read()
 
     def _apply(self, step: _Step, one: Element) -> None:
         one["r_at_current_tap"] = number(step.r, one["r_at_current_tap"])
         one["x_at_current_tap"] = number(step.x, one["x_at_current_tap"])
-        # The table's figures are rounded, so those of ##R stand where the two agree.
-        if abs(step.percent - step.regulated_percent) > 0.051:
-            one["rho"] *= (100 + step.regulated_percent) / (100 + step.percent)
-            self.grid.remark("transformer", one["name"], "its ratio is that of ##TT, which differs from ##R")
-        if step.degrees and abs(abs(step.degrees) - abs(one["alpha"])) > 0.051:
-            one["alpha"] = math.copysign(step.degrees, one["alpha"] or -step.degrees)
-            self.grid.remark("transformer", one["name"], "its angle is that of ##TT, which differs from ##R")
+        given = step.corrected(one["rho"], one["alpha"])
+        for field, what, value in zip(("rho", "alpha"), ("ratio", "angle"), given, strict=True):
+            if value != one[field]:
+                one[field] = value
+                self.grid.remark(
+                    "transformer", one["name"], f"its {what} is that of ##TT, which differs from ##R"
+                )
 
     def schedule(self, halves: list[Element]) -> complex:
         return self._draws[halves[0]["pairing_key"]]

@@ -56,7 +56,7 @@ class Grid(Sketch):
         self.tables["branch"][-1][c.RATE_C] = rated("RATEC") or rating
         unit = "XFRRAT" if rated.kind == "winding" else "NXFRAT"
         if rating and self.header(unit) > 0:
-            self.tables["branch"][-1][c.RATE_CURRENT :] = [rating]
+            self.tables["branch"][-1][c.RATE_CURRENT] = rating
             cause = (
                 f"the rating is a current ({unit}), so less MVA is allowed below 1 p.u., but no more above"
             )

@@ -25,7 +25,7 @@ _LAYOUTS = {
     "switching device": "I=! J=! CKT X=0.0001 RATE - RATEC -*9 STAT=1 - - - NAME",
     "transformer": "I=! J=! K CKT CW=1 CZ=1 CM=1 MAG1 MAG2 - NAME STAT=1 -*9 ZCOD@34-",
     "impedances": "R1-2 X1-2=! SBASE1-2 R2-3 X2-3=! SBASE2-3 R3-1 X3-1=! SBASE3-1",
-    "winding": "WINDV NOMV ANG RATE - RATEC -*9@34- COD - -@35- -*5 TAB",
+    "winding": "WINDV NOMV ANG RATE - RATEC -*9@34- COD - -@35- RMA RMI - - NTP=33 TAB",
     "two-terminal DC": "NAME MDC RDC SETVL VSCHD",
     "converter": "IP=! NB ANMX ANMN RC XC EBAS TR=1 - TMX=1.5 TMN=0.51 - - -@35- - - - XCAP",
     "VSC DC line": "NAME MDC=1 RDC",

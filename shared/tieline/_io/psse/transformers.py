@@ -13,6 +13,8 @@ from tieline._io.sketch import INNER_VOLTAGE
 _LEAST_X = 1e-6  # for a winding whose share of the impedance comes to nothing
 _WINDING_OFF = {4: 0, 2: 1, 3: 2}  # by STAT
 _UNITS = range(1, 4)
+# By COD. A negative one is a control that is switched off, and 4 serves a DC line.
+_MOVES: dict[float, str] = {1: "taps", 2: "taps", 3: "shifters", 5: "shifters"}
 
 
 def lines_of(first: Record) -> int:
@@ -47,8 +49,6 @@ class _Transformer:
         self.buses = [grid.bus_of(first, field) for field in "IJK"[: len(windings)]]
         self.name = grid.unique(first.text("NAME"), *self.buses)
         self.ratios = [self._ratio(k) for k in range(len(windings))]
-        if first("STAT") and any(winding("COD") > 0 for winding in self.windings):
-            grid.remark("transformer", self.name, "its tap and shift are held as stored")
 
     def _base_kv(self, k: int) -> float:
         if (kv := self._grid.buses[self.buses[k]][c.BASE_KV]) <= 0:
@@ -59,11 +59,31 @@ class _Transformer:
         return kv / self._base_kv(k) if (kv := self.windings[k]("NOMV")) else 1.0
 
     def _ratio(self, k: int) -> float:
-        winding, unit = self.windings[k], self._first.code("CW", _UNITS)
-        given = winding("WINDV") and winding.positive("WINDV")  # MATPOWER writes 0 for the default
-        if unit == 2:
-            return given / self._base_kv(k) or 1.0
-        return (given or 1.0) * (self._nominal(k) if unit == 3 else 1.0)
+        given = self.windings[k]("WINDV") and self.windings[k].positive("WINDV")
+        return self._per_unit(k, given or None, 1.0)  # MATPOWER writes 0 for the default
+
+    def _per_unit(self, k: int, given: float | None, default: float) -> float:
+        """A ratio from the unit that CW names."""
+        if (unit := self._first.code("CW", _UNITS)) == 2:
+            kv = self._base_kv(k)
+            return default if given is None else given / kv
+        return (default if given is None else given) * (self._nominal(k) if unit == 3 else 1.0)
+
+    def add_range(self, k: int, other_ratio: float = 1.0) -> None:
+        """Of the branch that was added last. RMI and RMA limit what the winding's control mode moves."""
+        winding, grid = self.windings[k], self._grid
+        if not ((mode := winding("COD")) and self._first("STAT")):
+            return
+        if mode not in _MOVES:
+            grid.remark("transformer", self.name, "its COD is not 1, 2, 3 or 5, so it is held as stored")
+            return
+        limits = [winding(name) if winding.cell(name) else None for name in ("RMI", "RMA")]
+        if _MOVES[mode] == "taps":
+            values = [self._per_unit(k, *pair) / other_ratio for pair in zip(limits, (0.9, 1.1), strict=True)]
+        else:
+            values = [winding("ANG") if limit is None else limit for limit in limits]
+        if grid.changer(self.name, _MOVES[mode], values, int(winding("NTP")) or 1) and winding("TAB"):
+            grid.stays(self.name, "impedance")
 
     def _mva(self, pair: str) -> float:
         return self._impedances(f"SBASE{pair}") or self._grid.base_mva
@@ -109,6 +129,7 @@ def add_two_windings(grid: Grid, first: Record, *others: Record) -> None:
     grid.rated_branch(
         winding, tuple(unit.buses), unit.name, series, (unit.magnetising() * tap**2, 0), **settings
     )
+    unit.add_range(0, end)
 
 
 def add_three_windings(grid: Grid, first: Record, *others: Record) -> None:
@@ -135,4 +156,5 @@ def add_three_windings(grid: Grid, first: Record, *others: Record) -> None:
         )
         name, settings = f"{unit.name} winding {k + 1}", {"tap": tap, "shift": winding("ANG"), "on": on[k]}
         grid.rated_branch(winding, (unit.buses[k], star), name, series, shunts, **settings)
+        unit.add_range(k)
     grid.settle(star)  # the stored voltage is often stale

@@ -111,7 +111,7 @@ class Controls(Equipment[Control, ControlResult]):
         rows.positive("tap", "tap_min")
         rows.ordered("tap_{}", "shift_{}")
         for limit in ("shift_min", "shift_max"):
-            far = np.abs(rows[limit] - rows["shift_degree"]) > WIDEST_SHIFT
+            far = np.abs(rows[limit] - rows["shift_degree"]) > WIDEST_SHIFT + 1e-9
             rows.refuse(limit, far, f"within {WIDEST_SHIFT:g}° of the stored shift")
 
     def problems(self, row: Control, own: Container[int]) -> Iterator[str]:
