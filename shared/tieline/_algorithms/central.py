@@ -14,11 +14,12 @@ from tieline._algorithms.stages import Stages
 from tieline._core.clock import cpu_seconds
 from tieline._core.nodes import node_text
 from tieline._model.additions import Additions
+from tieline._model.grid import Solution
 from tieline._model.program import Program
 from tieline._network.dispatch import Dispatch
 from tieline._network.groups import group_angles, ungrouped
 from tieline._network.opf.price import price_level
-from tieline._network.opf.reading import read_dispatch, worst_balanced_node
+from tieline._network.opf.reading import read_dispatch, solution_of, worst_balanced_node
 from tieline._network.opf.statement import compile_region
 from tieline._network.region import Region
 from tieline._protocol.rounds.coroutine import alone
@@ -48,8 +49,10 @@ def solve_centrally(
     again = True
     while again:
         posed = stages.posed(region)
-        dispatch, verdict = _solve(posed, scale, settings, started, history, on_step, additions, solver_name)
-        again = alone(stages.after(Solved(graph, posed, dispatch, verdict, scale)))
+        dispatch, solution, verdict = _solve(
+            posed, scale, settings, started, history, on_step, additions, solver_name
+        )
+        again = alone(stages.after(Solved(graph, posed, dispatch, verdict, scale, solution)))
     verdict = stages.verdict(verdict)
     return RegionResult(
         region=region.name,
@@ -72,7 +75,7 @@ def _solve(
     on_step: Callable[[Iteration], Verdict | None],
     additions: Sequence[Additions],
     solver_name: str | None,
-) -> tuple[Dispatch, Verdict]:
+) -> tuple[Dispatch, Solution, Verdict]:
     """Adds its steps to `history`."""
     objective = Objective(compile_region(region, additions, fix_reference=True))
     objective.scale, most_steps = scale, settings.max_iterations or len(history) + _MOST_STEPS
@@ -111,7 +114,8 @@ def _solve(
             f"the central solve reached a residual of {reached:.1e}, and rounding keeps it from "
             f"{settings.tol:g}. Raise `--tol`.",
         )
-    return read_dispatch(region, objective.program, solution.x, solution.multipliers, scale), verdict
+    named = solution_of(region, objective.program, solution.x, solution.multipliers, scale)
+    return read_dispatch(region, objective.program, named), named, verdict
 
 
 def _verdict(solution: Answer, program: Program, limit_reached: int | None, solver: str) -> Verdict:

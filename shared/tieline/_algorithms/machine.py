@@ -142,8 +142,10 @@ class Machine:
     def _next_stage(self, run: Checkpoint, method: Method[Any], ended: Verdict) -> Coroutine[Method[Any]]:
         """Returns the method of the next solve; or the same, and the run has its verdict."""
         opening, run.ended = self._opening, None
-        dispatch = method.dispatch() if len(method.state.point.x) else Dispatch()
-        solved = Solved(method.graph, method.problem.region, dispatch, ended, method.state.scale)
+        dispatch, solution = (
+            (method.dispatch(), method.solution()) if len(method.state.point.x) else (Dispatch(), None)
+        )
+        solved = Solved(method.graph, method.problem.region, dispatch, ended, method.state.scale, solution)
         if not (yield from opening.stages.after(solved)):
             run.verdict = opening.stages.verdict(ended)
             return method

@@ -11,11 +11,12 @@ import numpy as np
 from tieline._algorithms.spec import Limits, MethodSpec
 from tieline._algorithms.tuning import Tuning
 from tieline._core.arrays import Floats
+from tieline._model.grid import Solution
 from tieline._model.keys import Key
 from tieline._model.program import Program
 from tieline._network.dispatch import Dispatch
 from tieline._network.links import links_of
-from tieline._network.opf.reading import read_dispatch
+from tieline._network.opf.reading import read_dispatch, solution_of
 from tieline._network.region import Region
 from tieline._protocol.rounds.boundary import Boundary
 from tieline._protocol.rounds.coordinates import Coordinates
@@ -128,7 +129,10 @@ class Method(ABC, Generic[S]):
     def iterate(self) -> Coroutine[tuple[Iteration, Verdict | None]]:
         """Runs one iteration. Every region must reach the same verdict, from all-reduces alone."""
 
-    def dispatch(self, point: Iterate | None = None) -> Dispatch:
+    def solution(self, point: Iterate | None = None) -> Solution:
         point, problem = point or self.state.point, self.problem
         multipliers = self.interior.multipliers(point)
-        return read_dispatch(problem.region, problem.program, point.x, multipliers, self.state.scale)
+        return solution_of(problem.region, problem.program, point.x, multipliers, self.state.scale)
+
+    def dispatch(self, point: Iterate | None = None) -> Dispatch:
+        return read_dispatch(self.problem.region, self.problem.program, self.solution(point))

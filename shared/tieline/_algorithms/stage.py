@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
+from tieline._model.grid import Solution
 from tieline._network.dispatch import Dispatch
 from tieline._network.region import Region
 from tieline._protocol.rounds.coroutine import Coroutine
@@ -20,6 +21,7 @@ class Solved(NamedTuple):
     dispatch: Dispatch  # of all its snapshots, with the angles as they were solved
     verdict: Verdict
     scale: float  # what the cost was divided by, which all regions have alike
+    solution: Solution | None = None  # the same point, by the model's names
 
 
 class Stage(ABC, Generic[S]):

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from tieline._algorithms.secure.stage import Secure
 from tieline._algorithms.stage import Solved, Stage
 from tieline._network.dispatch import Dispatch
 from tieline._network.region import Region
@@ -10,7 +11,7 @@ from tieline._protocol.rounds.packing import rebuilt
 from tieline._protocol.rounds.step import Verdict
 
 # Each is asked only once those before it are content, and poses its problem before they do.
-STAGES: tuple[type[Stage[Any]], ...] = ()
+STAGES: tuple[type[Stage[Any]], ...] = (Secure,)
 
 
 class Stages:

@@ -40,6 +40,12 @@ def with_outages(region: Region, chosen: Sequence[tuple[int, Outage]], pricing: 
     return region.model_copy(update={"snapshots": (*periods, *added), "pricing": pricing})
 
 
+def without_outages(region: Region) -> Region:
+    """Undoes `with_outages`."""
+    periods = tuple(snapshot for snapshot in region.snapshots if not snapshot.follows)
+    return region.model_copy(update={"snapshots": periods, "pricing": None})
+
+
 def own_outages(grid: Region, region: Region) -> dict[str, Any]:
     """Gives one region's fields on outages, which hold only what concerns its own rows."""
     if grid.emergency is None:

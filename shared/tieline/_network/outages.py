@@ -77,9 +77,9 @@ class Pricing(Record):
     """How a solve weighs its snapshots after outages. A run sets it, and no file has it."""
 
     scale: float = Field(description="What the cost is divided by")
-    price: float = Field(description="Of an overload, against the scale")
+    prices: tuple[float, ...] = Field(description="Of an overload after each outage, against the scale")
     trial: bool = Field(False, description="The cost hardly counts, so it finds the least violations")
-    free: bool = Field(False, description="Units may move as far as their limits")
+    free: bool = Field(False, description="Nothing holds the point after an outage to that before it")
 
 
 def _of(values: Mapping[int, float], rows: Table[Any]) -> Floats:

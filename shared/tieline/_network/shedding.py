@@ -74,7 +74,11 @@ def state_shedding(model: GridModel, region: Region, price: float) -> None:
 
     def among(name: str) -> tuple[Table[Bus], Terms]:
         rows = buses[_in_period(region, buses.at()).positions(model.columns.all(name)[0]) >= 0]
-        return rows, model.stated(name, _in_period(region, rows.at()))
+        # A snapshot after an outage has variables of its own, which `state_outages` holds to its period's.
+        later = rows.at().only(rows.snapshot >= model.periods)
+        limit = model.x_high[model.stated(name, _in_period(region, later)).columns] * model.base
+        model.variables(name, later, 0.0, limit, unit=model.base, start=0.0)
+        return rows, model.stated(name, rows.at())
 
     rows, power = among(SHED)
     take(rows.at(), power, power * (rows.qd_mvar / rows.pd_mw), -1.0)

@@ -13,6 +13,8 @@ _Lost = dict[tuple[str, int], dict[str, tuple[int, ...]]]  # by owner and number
 
 def all_outages(region: Region, graph: Graph) -> Coroutine[list[Outage]]:
     """Lists them in an order that all regions share, each with the rows that this region loses."""
+    if not (region.named or region.far):  # An uncut grid has the outages of all its regions.
+        return sorted(region.outages, key=lambda outage: outage.number)
     names, own = list(graph.neighbours), [outage for outage in region.outages if outage.owner == graph.me]
     highest = max((outage.number for outage in own), default=0)
     totals = yield from graph.all_reduce(outage_counts=[highest * (name == graph.me) for name in names])

@@ -2,74 +2,93 @@
 
 Each such snapshot has a copy of its period's set-points, and takes it from the snapshot before. So every row
 between snapshots joins near neighbours, as in a day, and `newton` works no harder on each for having many.
+
+Ratings and AC voltage limits give way, and so do the balances at the ends of what is lost. With those the
+period's own point is a solution, so no outage makes a solve infeasible.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from tieline._core.arrays import Indices
+from tieline._core.arrays import Floats, Indices
 from tieline._core.nodes import dc_node
 from tieline._core.table import At
-from tieline._model.grid import GridModel
+from tieline._model.grid import GridModel, Solution
 from tieline._model.keys import ACTIVE, DIRECT, REACTIVE
 from tieline._model.terms import Terms, Variables
 from tieline._network.equipment.ramp import RAMP
 from tieline._network.equipment.registry import KEYED, KINDS
-from tieline._network.outages import Emergency
+from tieline._network.outages import Emergency, Pricing
 from tieline._network.region import Region
+from tieline._network.shedding import SHED, SPILLED, shed_price
 
-# Against the price of an overload, by the name of a constraint.
-_ELASTIC = {"voltage": 1.0} | {
-    f"{name} {side}": 1.0
-    for name in ("rating", "current rating", "active rating", "DC rating")
-    for side in ("from", "to")
+_HELD = {SHED, SPILLED, *(name for kind in KINDS for name in kind.held)}
+_RATINGS = "rating", "current rating", "active rating", "DC rating"
+_ELASTIC = "voltage", *(f"{name} {side}" for name in _RATINGS for side in ("from", "to"))
+_BALANCES = {
+    ACTIVE: ("buses", "balance", "MW"),
+    REACTIVE: ("buses", "reactive balance", "MVAr"),
+    DIRECT: ("dc_buses", "balance", "MW"),
 }
-_UNBALANCED = 3.0
-# Scaled, on the square of a move. With none, the point after an outage would not be unique.
-_MOVING = 1e-3
-_MOVING_Q = 1e-4
+_SIDES = {"above": -1.0, "below": 1.0}
+_UNBALANCED = 3.0  # against the price of an overload
+# Against the scale, on the square of a unit's move and of any other. These make the point after an outage
+# unique. A hundred times more would move the optimum by 1e-5 of its cost, and slow an ADMM.
+_MOVING_UNIT, _MOVING = 1e-4, 1e-6
 _TRIAL_COST = 1e-4
 
 
-def state_outages(model: GridModel, region: Region) -> None:
-    """Adds to a model in which every kind has stated its rows."""
-    pricing = region.pricing
-    assert pricing
-    period = np.array([(s.follows or k + 1) - 1 for k, s in enumerate(region.snapshots)])
+def state_outages(model: GridModel, region: Region, pricing: Pricing) -> None:
+    """Adds to a model in which all else is stated."""
     if pricing.trial:
-        model.costs = [(rows, terms * _TRIAL_COST) for rows, terms in model.costs]
-        one = At(*np.zeros((2, 1), np.intp))
-        _pay(model, 0.0 * Variables(one.number) + 10 * pricing.scale)
-    held = [name for kind in KINDS for name in kind.held]
+        factor = _TRIAL_COST / max(1.0, (shed_price(region) or 0.0) * model.base / pricing.scale)
+        model.costs = [(rows, terms * factor) for rows, terms in model.costs]
+        # The stopping tests are relative to the cost, of which next to nothing may be left.
+        _pay(model, 0.0 * Variables(np.zeros(1, np.intp)) + 10 * pricing.scale)
+    period = np.array([(snapshot.follows or k + 1) - 1 for k, snapshot in enumerate(region.snapshots)])
     for name in list(model.columns.blocks):
-        at, columns = _after(model, *model.columns.all(name))
-        low, high = model.x_low[columns], model.x_high[columns]
-        if name in held:
-            model.x_low[columns], model.x_high[columns] = -np.inf, np.inf
-            _chain(model, period, name, name, at)
-        elif (
-            moves := np.isfinite(low) & np.isfinite(high) & (low < high) | (name == "pg") & (low < high)
-        ).any():
-            at, now = at.only(moves), Variables(columns[moves])
-            before = model.variables(f"{name} before", at, start=model.start(now))
-            _chain(model, period, name, f"{name} before", at)
-            _pay(
-                model,
-                (now - before)
-                * (now - before)
-                * ((_MOVING if name == "pg" else _MOVING_Q) * pricing.scale / 2),
-            )
-            if name == "pg" and not pricing.free:
-                units = region.stacked("generators")
-                most = (region.emergency or Emergency()).most_move(units)[at.positions(units.at())]
-                model.require("move", at, -most / model.base, now - before, most / model.base)
-    price = pricing.price * pricing.scale
-    for name, weight in _ELASTIC.items():
+        _follow(model, region, pricing, period, name)
+    prices = np.r_[np.zeros(model.periods), pricing.prices] * pricing.scale
+    for name in _ELASTIC:
         at, rows = _after(model, *model.rows.all(name))
-        for side, sign, limits in (("above", -1.0, model.g_high), ("below", 1.0, model.g_low)):
-            _relax(model, name, side, at.only(np.isfinite(limits[rows])), sign, weight * price)
+        for side, limits in zip(_SIDES, (model.g_high, model.g_low), strict=True):
+            _relax(model, name, side, at.only(np.isfinite(limits[rows])), prices)
     for name, at in _terminals(model, region).items():
-        for side, sign in (("above", -1.0), ("below", 1.0)):
-            _relax(model, name, side, at, sign, _UNBALANCED * price)
+        for side in _SIDES:
+            _relax(model, name, side, at, _UNBALANCED * prices)
+
+
+def unbalanced(solution: Solution, snapshot: int) -> Iterator[tuple[str, int, str, float, str]]:
+    """Gives each balance that may give way: its bus's table and number, a name, what it lacks, a unit."""
+    for name, (table, quantity, unit) in _BALANCES.items():
+        at = solution.columns.all(f"{name} above")[0]
+        at = at.only(at.snapshot == snapshot)
+        lacking = (solution.value(f"{name} above", at) - solution.value(f"{name} below", at)) * solution.base
+        for bus, amount in zip(at.number.tolist(), lacking.tolist(), strict=True):
+            yield table, bus, quantity, amount, unit
+
+
+def _follow(model: GridModel, region: Region, pricing: Pricing, period: Indices, name: str) -> None:
+    """Holds these variables to their period's, or prices their moves. A set-point is one with two bounds."""
+    at, columns = _after(model, *model.columns.all(name))
+    low, high, held, units = model.x_low[columns], model.x_high[columns], name in _HELD, name == "pg"
+    chosen = (low < high) & (held or units or np.isfinite(high - low))
+    if not chosen.any():
+        return
+    at, now = at.only(chosen), Variables(columns[chosen])
+    if held and not pricing.free:
+        # The period has the same bounds, and two would share one price.
+        model.x_low[now.columns], model.x_high[now.columns] = -np.inf, np.inf
+        _chain(model, period, name, name, at)
+        return
+    move = now - model.variables(f"{name} before", at, start=model.start(now))
+    _chain(model, period, name, f"{name} before", at)
+    _pay(model, move * move * ((_MOVING_UNIT if units else _MOVING) * pricing.scale / 2))
+    if units and not pricing.free:
+        rows = region.stacked("generators")
+        most = (region.emergency or Emergency()).most_move(rows)[at.positions(rows.at())] / model.base
+        model.require("move", at, -most, move, most)
 
 
 def _after(model: GridModel, at: At, positions: Indices) -> tuple[At, Indices]:
@@ -78,26 +97,30 @@ def _after(model: GridModel, at: At, positions: Indices) -> tuple[At, Indices]:
 
 
 def _pay(model: GridModel, cost: Terms) -> None:
+    """Adds a cost that no snapshot's hours weigh, and that a result's `objective` leaves out."""
     model.costs.append((np.zeros(cost.c.shape[1], np.intp), cost))
 
 
 def _chain(model: GridModel, period: Indices, source: str, name: str, at: At) -> None:
     """Makes each of these variables equal to the last one before it in its period, or else to `source`."""
-    own, first = model.columns.find(name, at), model.columns.find(source, At(period[at.snapshot], at.number))
+    own, first = (
+        model.stated(name, at).columns,
+        model.stated(source, At(period[at.snapshot], at.number)).columns,
+    )
     order = np.lexsort((at.snapshot, first))
     earlier, follows = first.copy(), np.diff(first[order]) == 0
     earlier[order[1:][follows]] = own[order[:-1][follows]]
     model.equate(f"{name} held", at, Variables(own) - Variables(earlier))
 
 
-def _relax(model: GridModel, name: str, side: str, at: At, sign: float, price: float) -> None:
+def _relax(model: GridModel, name: str, side: str, at: At, prices: Floats) -> None:
     excess = model.variables(f"{name} {side}", at, 0.0, start=0.0)
-    model.add_to(name, at, excess * sign)
-    _pay(model, excess * price)
+    model.add_to(name, at, excess * _SIDES[side])
+    _pay(model, excess * prices[at.snapshot])
 
 
 def _terminals(model: GridModel, region: Region) -> dict[str, At]:
-    """The own balances at the ends of what is lost."""
+    """Finds the own balances at the ends of what is lost."""
     found = set[tuple[int, int]]()
     for k, snapshot in list(enumerate(region.snapshots))[model.periods :]:
         for key in snapshot.out.keys() - {RAMP.key}:

@@ -23,11 +23,15 @@ from tieline._network.region import Region
 from tieline._network.shedding import read_shedding, shed_price
 
 
-def read_dispatch(region: Region, program: Program, x: Floats, multipliers: Floats, scale: float) -> Dispatch:
+def solution_of(region: Region, program: Program, x: Floats, multipliers: Floats, scale: float) -> Solution:
     """`multipliers` are those of the bounds, then of the constraints, for the cost divided by `scale`."""
     prices = np.split(_shadow_prices(program, x, multipliers, scale), [len(x)])
     named = program.formulation, program.variables, program.rows, np.array(region.hours)
-    solution = Solution(region.name, region.base_mva, *named, x, *prices)
+    return Solution(region.name, region.base_mva, *named, x, *prices)
+
+
+def read_dispatch(region: Region, program: Program, solution: Solution) -> Dispatch:
+    x, prices = solution.x, [solution.bound_prices, solution.row_prices]
     lists: list[dict[str, Any]] = [{} for _ in region.hours]
 
     def keep(key: str, out: type[Any], rows: Table[Any], found: Columns) -> None:

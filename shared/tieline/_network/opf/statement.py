@@ -53,8 +53,6 @@ def compile_region(
     state_load(model, region)
     if price := shed_price(region):
         state_shedding(model, region, price)
-    if region.pricing:
-        state_outages(model, region)
     if tie_coordinates:
         formulation.build_coordinates(model, shared)
         for line in LINES:
@@ -63,7 +61,10 @@ def compile_region(
     if readable or additions:
         wanted = None if readable else {key for own in additions for key in own.names}
         state_optional(model, buses.at(), tables[BRANCH.key], wanted)
-    program = Program.of(model, [state(model, own, hours.max()) for own in additions])
+    added = [state(model, own, hours.max()) for own in additions]
+    if region.pricing:
+        state_outages(model, region, region.pricing)
+    program = Program.of(model, added)
     if fix_reference:
         fixed = program.angle_columns(region.references)
         program.x_low[fixed] = program.x_high[fixed] = 0.0

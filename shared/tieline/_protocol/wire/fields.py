@@ -104,6 +104,8 @@ _AFTER_OUTAGES = {
     ),
     **reduced("mismatch", "after each outage, the sum of the squares of the power flow's mismatches"),
     **reduced("violated", "after each outage, which regions have a limit broken"),
+    **reduced("outage_order", "in a secure run: the order in which their lists have the outages that fail"),
+    **reduced("binding", "in a secure run: which of those outages raise the cost"),
     "link.parts": Declared("how long each outage's or batch's part of this message's fields is"),
 }
 

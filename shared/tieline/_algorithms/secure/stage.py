@@ -1,0 +1,190 @@
+"""The stage that secures a dispatch. Others know an outage only by its owner and its number."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from tieline._algorithms.assess import DIVERGES, VIOLATED
+from tieline._algorithms.assess.engine import assess
+from tieline._algorithms.assess.listing import all_outages
+from tieline._algorithms.secure.findings import Survival, reached, with_whole_marginal_costs
+from tieline._algorithms.secure.search import Contingency, Key, Search
+from tieline._algorithms.stage import Solved, Stage
+from tieline._core.arrays import Mask
+from tieline._network.contingency import with_outages, without_outages
+from tieline._network.dispatch import Dispatch
+from tieline._network.outages import OUTSIDE, Outage
+from tieline._network.region import Region
+from tieline._network.security import OutageResult, Violation, WorstLoading
+from tieline._protocol.rounds.coroutine import Coroutine
+from tieline._protocol.rounds.gather import Graph
+from tieline._protocol.rounds.step import Verdict
+from tieline._results.outages import highest
+
+_Report = list[tuple[list[OutageResult], list[WorstLoading]]]  # by period
+_REPORT = TypeAdapter(_Report)
+
+
+@dataclass
+class Securing:
+    search: Search = field(default_factory=Search)
+    scale: float = 0.0  # of the first solve
+    first_cost: float | None = None  # the region's own, with no outage
+    asked: bool = False  # for the solve under way
+    report: bytes = b""  # once every outage that fails is kept or dropped
+    secure: bool = False
+    converged: bool = False  # the whole run
+
+
+class Secure(Stage[Securing]):
+    name, state_type = "--secure", Securing
+
+    @staticmethod
+    def wanted(region: Region) -> bool:
+        return region.secure
+
+    def posed(self, region: Region) -> Region:
+        search = self.state.search
+        chosen = [(own.period, own.outage) for own in search.posed]
+        return with_outages(region, chosen, search.pricing(self.state.scale)) if chosen else region
+
+    def after(self, solved: Solved) -> Coroutine[bool]:
+        state = self.state
+        state.report = b""
+        state.asked = (
+            yield from self._judge(solved) if solved.verdict.status == "converged" else self._retry(solved)
+        )
+        return state.asked
+
+    def _retry(self, solved: Solved) -> Coroutine[bool]:
+        """An outage that cannot be survived may keep a solve from converging. A trial is easier."""
+        yield from ()
+        search = self.state.search
+        stuck = self.state.asked and solved.verdict.status in ("failed", "infeasible")
+        if retry := stuck and search.solve == "cost" and search.proven < len(search.kept):
+            search.suspect([own.key for own in search.kept[search.proven :]])
+        return retry
+
+    def _judge(self, solved: Solved) -> Coroutine[bool]:
+        state, search, graph, points = self.state, self.state.search, solved.graph, solved.dispatch.snapshots
+        if state.first_cost is None:
+            state.scale, state.first_cost = solved.scale, solved.dispatch.total_cost
+        posed, names = search.posed, list(graph.neighbours)
+        if not posed:
+            return (yield from self._assess(solved, {}))
+        assert solved.solution
+        found = [
+            Survival(solved.region, points, solved.solution, k) for k in range(len(points))[-len(posed) :]
+        ]
+        totals = yield from graph.all_reduce(
+            violated=np.outer([name == graph.me for name in names], [bool(own.violations) for own in found]),
+            binding=[own.binds(state.scale) for own in found],
+        )
+        results: dict[Key, tuple[OutageResult, list[WorstLoading]]] = {}
+        broken = totals["violated"].reshape(len(names), -1).T
+        for own, survival, flags, binds in zip(posed, found, broken, totals["binding"], strict=True):
+            regions = [name for name, flag in zip(names, flags, strict=True) if flag and name != graph.me]
+            elsewhere = [Violation(element=OUTSIDE, region=name) for name in regions]
+            entry = survival.result(outage := own.outage, elsewhere, binds=bool(binds and not flags.any()))
+            results[own.key] = entry, list(survival.loadings(outage))
+        failed = [own.key for own, flags in zip(posed, broken, strict=True) if flags.any()]
+        least = {key: entry.model_dump_json() for key, (entry, _) in results.items()}
+        return not search.judge(failed, least) or (yield from self._assess(solved, results))
+
+    def _assess(
+        self, solved: Solved, survived: dict[Key, tuple[OutageResult, list[WorstLoading]]]
+    ) -> Coroutine[bool]:
+        """Adds the outages that fail. With none to add, it writes the report."""
+        state, search, graph, region = (
+            self.state,
+            self.state.search,
+            solved.graph,
+            without_outages(solved.region),
+        )
+        points = solved.dispatch.snapshots[: len(region.hours)]
+        listed = yield from all_outages(region, graph)
+        found = yield from assess(region, points, listed, graph)
+        dropped = {own.key: OutageResult.model_validate_json(own.least) for own in search.dropped}
+        failing = {
+            (listed[j].owner, listed[j].number, k): (k, j)
+            for k, j in np.argwhere(np.isin(found.state, (VIOLATED, DIVERGES))).tolist()
+        }
+        if new := [key for key in failing if key not in survived and key not in dropped]:
+            added = [Contingency(listed[failing[key][1]].model_dump_json(), key) for key in new]
+            search.arrange((yield from _in_list_order([*search.kept, *added], listed, graph)))
+            return True
+        # The loadings are those after the moves, so the flows before them must be left out.
+        unmoved: Mask = np.ones(found.state.shape, bool)
+        for key in failing.keys() & survived.keys():
+            unmoved[failing[key]] = False
+        rest = found if unmoved.all() else (yield from assess(region, points, listed, graph, unmoved))
+        report: _Report = []
+        for k in range(len(points)):
+            entries = {(entry.region, entry.number, k): entry for entry in found.results(k)}
+            loadings = [rest.worst_loadings(k)]
+            for key in (key for key in failing if key[2] == k):
+                entry, own = survived.get(key) or (dropped[key], [])
+                loadings.append(own)
+                if key in entries or entry.moves or any(v.element != OUTSIDE for v in entry.violations):
+                    entries[key] = entry
+            for key in entries.keys() & survived.keys():
+                entries[key] = entries[key].model_copy(update={"binds": survived[key][0].binds})
+            report.append((sorted(entries.values(), key=lambda e: (e.number, e.region)), highest(loadings)))
+        state.report, state.secure = _REPORT.dump_json(report), failing.keys() <= survived.keys()
+        return False
+
+    def verdict(self, last: Verdict) -> Verdict:
+        state, search = self.state, self.state.search
+        state.converged = last.status == "converged" and bool(state.report)
+        if state.converged or not search.posed:
+            return last
+        count = len({own.key[:2] for own in search.posed})
+        with_them = f"That was a solve against {count} of the outages; with none, the grid has an optimum."
+        # Limits give way after an outage, so the grid is not to blame.
+        return Verdict(
+            "failed" if last.status == "infeasible" else last.status, f"{last.message} {with_them}"
+        )
+
+    def reported(self, dispatch: Dispatch) -> Dispatch:
+        state, points = self.state, dispatch.snapshots
+        periods = [point for point in points if point.hours]
+        if not state.converged:
+            return dispatch.model_copy(update={"later": periods[1:], "secure": False})
+        after = {own.key: point for own, point in zip(state.search.kept, points[len(periods) :], strict=True)}
+        longest, changes = max(point.hours for point in periods), []
+        for k, (point, (entries, loadings)) in enumerate(
+            zip(periods, _REPORT.validate_json(state.report), strict=True)
+        ):
+            outages = [
+                entry.model_copy(update={"after": reached(point, after[entry.region, entry.number, k])})
+                if entry.state == "corrected"
+                else entry
+                for entry in entries
+            ]
+            own = [later for key, later in after.items() if key[2] == k]
+            prices = with_whole_marginal_costs(point, own, point.hours / longest) if own else {}
+            changes.append({"outages": outages, "worst_loadings": loadings, **prices})
+        later = [point.model_copy(update=own) for point, own in zip(periods[1:], changes[1:], strict=True)]
+        dearer = dispatch.total_cost - (state.first_cost or 0.0)
+        return dispatch.model_copy(
+            update={**changes[0], "later": later, "secure": state.secure, "security_cost": dearer}
+        )
+
+
+def _in_list_order(
+    some: Sequence[Contingency], listed: Sequence[Outage], graph: Graph
+) -> Coroutine[list[Contingency]]:
+    """Sorts them. A centre's numbers are shuffled, so it tells the order of those that fail, and no more."""
+    keys = sorted({own.key[:2] for own in some})
+    mine = [
+        outage for outage in listed if outage.element != OUTSIDE and (outage.owner, outage.number) in keys
+    ]
+    by_place = sorted(mine, key=lambda outage: outage.place)
+    rank = {(a.owner, a.number): b.number for a, b in zip(by_place, mine, strict=True)}
+    totals = yield from graph.all_reduce(outage_order=[rank.get(key, 0) for key in keys])
+    ranks = dict(zip(keys, totals["outage_order"].tolist(), strict=True))
+    # One list numbers the outages of all regions. Several are taken in the order of their centres' names.
+    several = len({outage.number for outage in listed}) < len(listed)
+    return sorted(some, key=lambda own: (own.key[0] * several, ranks[own.key[:2]], own.period))
