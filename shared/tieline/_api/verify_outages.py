@@ -46,8 +46,10 @@ def after_outages(
         first, lost = rows[0], defaultdict(list)
         for row in (row for row in rows if not row.tie):
             lost[row.table].append(row.row)
-        known = (TIE, first.tie) if first.tie else (ELEMENTS[KIND_OF[first.table].key], first.row + 1)
-        losses.append(Loss(*known, entry.name, dict(lost), [row.tie for row in rows if row.tie]))
+        element, named = TIE if first.tie else ELEMENTS[KIND_OF[first.table].key], [row.tie for row in rows]
+        losses.append(
+            Loss(element, first.tie or first.row + 1, entry.name, dict(lost), [*filter(None, named)])
+        )
     percent, worst = chosen.get("move_percent", MOVE_PERCENT), dict[str, Violation]()
     for k, (own, point) in enumerate(zip(cases, points, strict=True)):
         given = ends[k] if k < len(ends) else {}

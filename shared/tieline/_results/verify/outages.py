@@ -200,11 +200,11 @@ class _Before:
         changes = [(bus, -power) for bus, power in _drawn_by(self._case, point, loss.rows)]
         for sign, own in ((-1, point.ties), (1, ties)):
             changes += [(tie.bus, sign * complex(tie.p_mw, tie.q_mvar)) for tie in own if tie.node >= 0]
-        for bus, power in changes:
-            drawn[bus_rows(case, np.array(bus, float))] += power
+        for bus, change in changes:
+            drawn[bus_rows(case, np.array(bus, float))] += change
         gen, power = case.gen[on], self._output[on]
-        room = np.clip([power.real - gen[:, c.PMIN], gen[:, c.PMAX] - power.real], 0.0, self._move[on])
-        units = Units(bus_rows(case, gen[:, c.GEN_BUS]), power, *room, *_reactive_limits(case, on, power))
+        down, up = np.clip([power.real - gen[:, c.PMIN], gen[:, c.PMAX] - power.real], 0.0, self._move[on])
+        units = Units(bus_rows(case, gen[:, c.GEN_BUS]), power, down, up, *_reactive_limits(case, on, power))
         # A centre's flow ends at its ties, where the neighbours set the voltages.
         at = {tie.name: tie.bus for tie in ties if tie.kind == "ac" and not tie.held}
         held = {int(bus_rows(case, np.array(at[f.name], float))): f.vm_pu for f in entry.ties if f.name in at}
@@ -220,7 +220,7 @@ class _Before:
             return end.model_copy(update={"tap": end.tap * size(bus, self._voltage) / size(bus)})
 
         at_bus = flow.voltage[bus_rows(case, np.array([bus.number for bus in point.buses], float))]
-        mw = np.clip(flow.power.real, power.real - units.down, power.real + units.up)
+        mw = np.clip(flow.power.real, power.real - down, power.real + up)
         mva = mw + 1j * np.clip(flow.power.imag, units.q_min, units.q_max)
         outputs = dict(zip((on + 1).tolist(), mva.tolist(), strict=True))
         tables = {
@@ -230,9 +230,9 @@ class _Before:
                 for bus, vm, va in zip(point.buses, np.abs(at_bus), np.angle(at_bus, deg=True), strict=True)
             ],
             "generators": [
-                unit.model_copy(update={"p_mw": own.real, "q_mvar": own.imag})
+                unit.model_copy(update={"p_mw": new.real, "q_mvar": new.imag})
                 for unit in point.generators
-                if (own := outputs.get(unit.number)) is not None
+                if (new := outputs.get(unit.number)) is not None
             ],
             "lcc": [
                 link.model_copy(

@@ -102,6 +102,7 @@ class _Tie(_Fields):
     q_mvar: float
     cost: float = 0.0
     loading_percent: float | None = None
+    held: bool = False
 
     @property
     def node(self) -> int:
