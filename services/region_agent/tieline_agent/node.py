@@ -17,7 +17,7 @@ from tieline._protocol.rounds.step import Verdict
 from tieline._protocol.wire.call import Call
 from tieline._protocol.wire.message import Message, Refusal
 from tieline._protocol.wire.payload import Terms
-from tieline_agent import runs, standing
+from tieline_agent import runs
 from tieline_agent.admission import Refused, admit
 from tieline_agent.jobs import Job, Outcome
 from tieline_agent.state import Clock, State
@@ -96,11 +96,6 @@ class Node:
             raise Refused(409, f"run {self.run.number} has reached its verdict, and is ending")
         with self._event():
             runs.abort(self.state, Verdict("cancelled", f"cancelled by the operator of region {self.name}"))
-
-    def stand(self, interval: str, cause: str) -> None:
-        """Gives out the last plan for an interval that has had no run."""
-        with self._event():
-            standing.stand(self.state, interval, cause)
 
     def take_file(self, region: Region) -> None:
         state = self.state

@@ -5,6 +5,7 @@ not agree. The roll is in the store, so an agent that restarts keeps its word.
 """
 
 import logging
+from itertools import takewhile
 
 from tieline._core.clock import timestamp
 from tieline._core.wording import listed, printable
@@ -16,12 +17,12 @@ from tieline._protocol.rounds.roll import Roll
 from tieline._protocol.rounds.step import Verdict
 from tieline._protocol.wire.call import Call
 from tieline._protocol.wire.payload import Terms
-from tieline_agent import runs
+from tieline_agent import runs, standing
 from tieline_agent.admission import Refused
 from tieline_agent.state import State
 
 STANDS = "The last plan stands"
-_CALLS_PER_WAIT, _MOST_ABSENT = 10, 100
+_CALLS_PER_WAIT, _MOST_ABSENT, _MOST_MISSED = 10, 100, 96
 log = logging.getLogger("tieline")
 
 
@@ -53,9 +54,8 @@ class Timekeeper:
         self._end_if_late(schedule, now)
         if state.roll and not state.roll.settled:
             self._call_roll(schedule, state.roll, now)
-        if not state.calling and (roll := self._next_roll(schedule, now)):
-            self._keep(roll)
-            self._call_roll(schedule, roll, now)
+        if not state.calling:
+            self._open(schedule, now)
 
     def _end_if_late(self, schedule: Schedule, now: float) -> None:
         state, run = self._state, self._state.run
@@ -70,20 +70,25 @@ class Timekeeper:
         )
         runs.abort(state, Verdict("time_limit", f"the run was ended at its deadline{waiting}. {STANDS}"))
 
-    def _next_roll(self, schedule: Schedule, now: float) -> Roll | None:
-        """Opens the latest interval. Any that were missed, and have not yet ended, come first."""
+    def _open(self, schedule: Schedule, now: float) -> None:
+        """Opens the roll of the latest gate. The last plan stands for the intervals that were missed."""
         state, last, start = self._state, self._state.roll, schedule.latest(now)
         if last and 0 <= last.start - start <= schedule.every:
-            return None  # A clock that is set back a little does not repeat an interval.
-        if last and last.start < start:
-            running = now // schedule.every * schedule.every
-            start = min(start, max(running, (last.start // schedule.every + 1) * schedule.every))
-        if now >= schedule.due(start) and (not last or last.start > start):
-            return None
-        neighbours = tuple(state.ledger.grid.contacts)
-        return Roll(
+            return  # A clock that is set back a little does not repeat an interval.
+        over = now >= schedule.due(start)
+        earlier = (start - k * schedule.every for k in range(not over, _MOST_MISSED))
+        missed = sorted(takewhile(lambda own: own > last.start, earlier)) if last else []
+        if missed and state.run.terms.scheduled and not state.run.at_rest:
+            return  # The outbox is to get that earlier interval first.
+        for own in missed:
+            standing.stand(state, interval_label(own), f"the agent of region {state.name} missed the gate")
+        neighbours = () if over else tuple(state.ledger.grid.contacts)
+        roll = Roll(
             me=state.name, interval=interval_label(start), start=start, opened=now, neighbours=neighbours
         )
+        self._keep(roll.model_copy(update={"settled": over}))
+        if not over:
+            self._call_roll(schedule, roll, now)
 
     def _call_roll(self, schedule: Schedule, roll: Roll, now: float) -> None:
         state, run = self._state, self._state.run
@@ -97,9 +102,7 @@ class Timekeeper:
             runs.abort(state, Verdict("cancelled", cause))
         if not state.run.at_rest:
             return
-        if roll.opened >= schedule.due(roll.start):
-            self._begin(schedule, roll, Verdict("failed", f"region {state.name} missed the gate"))
-        elif late or schedule.latest(now) < roll.start - schedule.every:
+        if late or schedule.latest(now) < roll.start - schedule.every:
             awaited = listed(roll.awaited if state.name in roll.entries else roll.unanswered or [state.name])
             cause = f"who is in was not agreed by the deadline, for want of word from region {awaited}"
             self._begin(schedule, roll, Verdict("time_limit", cause))
