@@ -16,7 +16,7 @@ from tieline._algorithms.stages import Stages
 from tieline._algorithms.tuning import TUNINGS
 from tieline._core.arrays import Indices
 from tieline._network.groups import groups_of, ungrouped
-from tieline._network.opf.price import price_level, rounded
+from tieline._network.opf.price import price_level, rounded, shedding_offer
 from tieline._network.opf.statement import Compiler
 from tieline._network.region import Region
 from tieline._protocol.rounds.agreement import agree, far_limits
@@ -169,6 +169,7 @@ class Opening:
         price = price_level(self._problem.region, [self._private.additions], admm=bool(self._spec.consensus))
         return Offer(
             price=rounded(price or 0.0),
+            steep=rounded(shedding_offer(self._problem.region, price)) if self._spec.consensus else 0.0,
             warm_from=run.warm.run if run.warm and self._earlier else 0,
             link_sizes=sizes if "total.link_sizes" in self._spec.fields else None,
             grouped=bool(groups_of(self._region.branches).any()),

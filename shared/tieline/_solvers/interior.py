@@ -122,6 +122,10 @@ class Interior:
     def _spread(self, by_limit: Floats) -> Floats:
         return np.bincount(self._limited, by_limit, self._stacked).astype(float, copy=False)
 
+    def by_limit(self, stacked: Floats) -> Floats:
+        """Each limit's entry of a vector over the variables and then the constraints."""
+        return np.asarray(stacked[self._limited])
+
     def cold(self) -> Iterate:
         x = np.clip(self.program.x_start, self.program.x_low, self.program.x_high)
         s = np.maximum(-self.violations(x)[1], 1.0)

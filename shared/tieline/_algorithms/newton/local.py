@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from tieline._algorithms.method import Method
 from tieline._algorithms.newton import FEASIBLE, Inertia, KktSums, Predictor, line_search
 from tieline._algorithms.newton.border import Border, Schur
+from tieline._algorithms.newton.shortage import Shortage
 from tieline._algorithms.newton.state import NewtonState
 from tieline._core.arrays import Floats
 from tieline._core.portable import dot
@@ -51,6 +52,7 @@ class LocalSystem:
                 "newton cannot take. Give the difference a variable of its own, or use another --method."
             )
         self.interior = Interior(self._objective, self._coupling)
+        self.shortage = Shortage(self.interior, method.problem.region.base_mva)
         self._border: Border | None = None
 
     @property
@@ -72,6 +74,9 @@ class LocalSystem:
     def linearise(self) -> None:
         state, point = self._state, self._state.point
         self._objective.scale = state.scale
+        if not state.short and self.shortage.shows(point, state.scale):
+            state.short = True
+            point = state.point = self.shortage.restarted(point, state.scale)
         if self._objective.penalties.size:
             self._objective.penalties = (
                 0 * self._objective.penalties if state.penalties is None else state.penalties

@@ -38,6 +38,7 @@ class Newton(Method[NewtonState]):
             multipliers=previous.multipliers if previous else np.zeros(self.boundary.size),
             link_sizes=offers.link_sizes,
         )
+        self.state.short = self._local.shortage.shows(self.state.point, self.state.scale)
 
     @cached_property
     def _stepper(self) -> Any:

@@ -83,6 +83,7 @@ class NewtonState(State):
     best: float = math.inf
     best_at: int = 0
     nearly_feasible: bool = False  # at some step
+    short: bool = False  # its prices have come near that of shedding
     residuals: KktResiduals | None = None
     gap: Floats = field(default_factory=lambda: np.zeros(0))
     pending: PendingStep | None = None

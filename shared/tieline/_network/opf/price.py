@@ -13,6 +13,8 @@ from tieline._network.shedding import shed_price
 _BLOCKS, _FAR = 8, 100
 # An ADMM takes a price of 10,000 times the dearest offer for proof that the grid has no operating point.
 _PENALTY_SPAN = 2000
+# Where the network is short, a bus's price can be many times that of shedding.
+_STEEP, _SHEDDING_SPAN = 500, 32
 
 
 def merit_order_price(region: Region) -> float | None:
@@ -37,10 +39,13 @@ def price_level(region: Region, additions: Iterable[Additions | None], *, admm: 
     """The merit order's price, or else an extension's. For an ADMM, a steep penalty must be within reach."""
     steepest = max((own.steepest_cost for own in additions if own), default=0.0)
     added, price = steepest / region.base_mva / max(region.hours), merit_order_price(region)
-    level = max(price, admm * added / _PENALTY_SPAN) if price else added or price
-    # A price for shedding seldom sets the level, and stays at home unless it would be out of reach.
-    reach = admm * (shed_price(region) or 0.0) / _PENALTY_SPAN
-    return reach if reach > (level or 1.0) else level
+    return max(price, admm * added / _PENALTY_SPAN) if price else added or price
+
+
+def shedding_offer(region: Region, level: float | None) -> float:
+    """A second offer that keeps a steep price for shedding within an ADMM's reach. Any other is not told."""
+    price = shed_price(region) or 0.0
+    return price / _SHEDDING_SPAN if price > _STEEP * (level or 1.0) else 0.0
 
 
 def rounded(value: float) -> float:

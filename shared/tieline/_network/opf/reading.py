@@ -18,9 +18,10 @@ from tieline._network.dispatch import Added, Dispatch, OperatingPoint, cost_of
 from tieline._network.equipment.bus import FarBusResult, voltage_prices
 from tieline._network.equipment.kind import Columns
 from tieline._network.equipment.registry import KINDS
+from tieline._network.opf.shedding import read_shedding
 from tieline._network.opf.transfers import transferred_mw
 from tieline._network.region import Region
-from tieline._network.shedding import read_shedding, shed_price
+from tieline._network.shedding import shed_price
 
 
 def solution_of(region: Region, program: Program, x: Floats, multipliers: Floats, scale: float) -> Solution:

@@ -18,10 +18,11 @@ from tieline._network.equipment.registry import KINDS, LINES
 from tieline._network.objective import state_load
 from tieline._network.opf.outages import state_outages
 from tieline._network.opf.quantities import state_optional
+from tieline._network.opf.shedding import state_shedding
 from tieline._network.opf.start import start_voltages
 from tieline._network.opf.transfers import build_transfers
 from tieline._network.region import Region
-from tieline._network.shedding import shed_price, state_shedding
+from tieline._network.shedding import shed_price
 
 
 def compile_region(

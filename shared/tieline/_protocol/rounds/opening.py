@@ -27,6 +27,7 @@ class Offer(NamedTuple):
     grouped: bool = False  # a transformer has a vector-group shift
     tuning: int = BASE_TUNING  # its newest; it has all earlier ones too
     stale: bool = False
+    steep: float = 0.0  # a second price, which may raise the dearest but leaves the median
 
 
 class Offers(NamedTuple):
@@ -62,8 +63,9 @@ def pool(graph: Graph, offer: Offer) -> Coroutine[Offers]:
     if offer.stale:
         k, bit = _bits(graph)[graph.me]
         counts[k] += bit
-    if offer.price > 0:
-        counts[np.abs(np.array(PRICE_EXPONENTS) - math.log2(offer.price)).argmin()] += 1
+    for price in filter(None, (offer.price, offer.steep)):
+        counts[np.abs(np.array(PRICE_EXPONENTS) - math.log2(price)).argmin()] += 1
+    counts[0] += bool(offer.steep)
     sizes = {}
     if offer.link_sizes is not None:
         mine = dict(zip(graph.neighbours[graph.me], offer.link_sizes, strict=True))
