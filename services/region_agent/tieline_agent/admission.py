@@ -104,7 +104,10 @@ def _check(state: State, message: Message) -> None:
         raise Refused(409, f"round {message.round} is too far ahead: the farthest possible is {farthest}")
     method = (run.settings if current else state.config.settings).method
     size = state.extents[sender].link if sender in state.extents else 0
-    if fault := payload_fault(method, fields_of(method), size, message.round, message):
+    fields = fields_of(method)
+    if current and state.grid.secure:  # The links grow with the outages, so the machine checks their lengths.
+        fields = {kind: f._replace(length=None) if f.length == "link" else f for kind, f in fields.items()}
+    if fault := payload_fault(method, fields, size, message.round, message):
         raise Refused(422, fault)
 
 

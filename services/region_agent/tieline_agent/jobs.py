@@ -143,7 +143,10 @@ class Stepper:
         return Outcome(
             round=step.round,
             bodies={name: message.encode(step.protocol) for name, message in messages.items()},
-            due={name: Due.of(m, step.protocol, step.lengths.get(name, {})) for name, m in messages.items()},
+            due={
+                name: Due.of(m, step.protocol, step.lengths.get(name, {}), step.extents.get(name))
+                for name, m in messages.items()
+            },
             iteration=step.iteration,
             verdict=step.verdict,
             decided=step.decided is not None,

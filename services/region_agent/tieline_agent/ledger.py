@@ -107,6 +107,8 @@ class Ledger:
             grid, notes, facts["starts_from"] = self._plan().started(grid, facts["data"])
             facts["notes"] += notes
         grid, held, notes = self._without(grid, terms)
+        if terms.secure:
+            grid = grid.model_copy(update={"secure": True})
         facts["notes"] = [*notes, *facts["notes"], *[_WHAT_IF] * terms.what_if]
         return Prepared(grid, facts | {"held": [] if terms.horizon else held[0]}, held)
 

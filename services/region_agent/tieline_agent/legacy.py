@@ -21,6 +21,11 @@ def lacks_feature(state: State, letter: Letter, refusal: str) -> str | None:
             f"region {letter.peer} has an older release, which has no --what-if, and would take the run for "
             f"a real one. Upgrade region {letter.peer}"
         )
+    if not letter.round and state.run.terms.secure and "secure" in refusal:
+        return (
+            f"region {letter.peer} has an older release, which cannot secure a dispatch against outages. "
+            f"Upgrade region {letter.peer}, or run without --secure"
+        )
     if letter.round or not state.grid.snapshots or "horizon" not in refusal:
         return None
     return (

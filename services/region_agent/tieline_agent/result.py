@@ -2,12 +2,15 @@
 
 import logging
 from collections import defaultdict
+from collections.abc import Iterator
 
 from pydantic import TypeAdapter
 
 from tieline._network.causes import causes, explained
 from tieline._network.dispatch import Dispatch, TieResult
 from tieline._network.equipment.storage import STORAGE
+from tieline._network.outages import MOVE_PERCENT
+from tieline._network.region import Region
 from tieline._network.ties import with_ties
 from tieline._results.part import RegionResult
 from tieline_agent import stale, standing
@@ -17,6 +20,16 @@ from tieline_agent.store import STORE_GONE
 
 log = logging.getLogger("tieline")
 HELD = TypeAdapter(list[list[TieResult]])  # by period
+
+
+def _security_notes(grid: Region, dispatch: Dispatch) -> Iterator[str]:
+    if grid.secure and dispatch.secure is None and dispatch.buses:
+        yield "not secured: no centre lists an outage; `tieline site update --outages` gives a list"
+    elif dispatch.secure is not None and grid.emergency is None:
+        yield (
+            "old region file: it has no emergency ratings and no RAMP_10, so the usual ratings and moves of "
+            f"{MOVE_PERCENT:g} % held after an outage; `tieline site update` writes them"
+        )
 
 
 def close(state: State, dispatch: Dispatch | None) -> None:
@@ -36,7 +49,13 @@ def close(state: State, dispatch: Dispatch | None) -> None:
         wall_seconds=state.wall_seconds,
         cost=(dispatch.total_cost if periods else dispatch.cost) if converged else None,
         shed_mw=dispatch.shed_mw if converged else None,
-        notes=[*state.run.notes, *stale.notes(state.run), *[STORE_GONE] * state.store.gone],
+        secure=dispatch.secure,
+        notes=[
+            *state.run.notes,
+            *_security_notes(state.grid, dispatch),
+            *stale.notes(state.run),
+            *[STORE_GONE] * state.store.gone,
+        ],
         flows=dict(flows),
         published=published_ties(state, dispatch) if converged else [],
     )

@@ -22,7 +22,9 @@ def send(state: State, round: int, receiver: str, body: bytes, due: Due) -> None
         run=run,
         method=method,
         receiver=receiver,
-        faults=due.faults(message, receiver, method, fields_of(method), state.extents.get(receiver)),
+        faults=due.faults(
+            message, receiver, method, fields_of(method), due.ties or state.extents.get(receiver)
+        ),
         protocol=due.protocol,
         headers=head_of(neighbour.url if neighbour else "", state.name, run, body),
     )

@@ -2,12 +2,11 @@
 
 from collections.abc import Callable
 
-from tieline._network.links import links_of
 from tieline._network.region import Region
 from tieline._operations.site.config import AgentConfig
 from tieline._operations.site.run import Phase, Run
+from tieline._protocol.rounds.extents import extents_of
 from tieline._protocol.rounds.roll import Roll
-from tieline._protocol.wire.fields import Extent
 from tieline._protocol.wire.progress import Traffic
 from tieline_agent.ledger import Ledger
 from tieline_agent.mailbox import Mailbox, Outbox
@@ -49,12 +48,7 @@ class State:
 
     def use(self, grid: Region) -> None:
         self.grid, self.neighbours, self.contacts = grid, grid.neighbours, grid.contacts
-        links = links_of(grid)
-        whole = sum(len(link.variables) for link in links.values()), len(links), len(grid.hours)
-        self.extents = dict.fromkeys(self.contacts, Extent(0, 0, *whole)) | {
-            name: Extent(len(link.variables), len(link.ties) - len(link.direct), *whole)
-            for name, link in links.items()
-        }
+        self.extents = extents_of(grid)
 
     def save(self, run: Run) -> None:
         self.run = run

@@ -69,6 +69,7 @@ class Reporter:
             late=run.late,
             what_if=run.terms.what_if,
             stale=run.stale,
+            secure=run.secure,
             shed_mw=good.shed_mw if good and state.config.publish_shed else None,
             data_given_at=state.ledger.given_at,
             last_good_run=good and good.run,

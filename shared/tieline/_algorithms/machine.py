@@ -111,8 +111,17 @@ class Machine:
             return Step(run.round, {}, self._iteration, end.value, opening.protocol, stale=opening.stale)
         due = opening.graph.sweeper.due if opening.graph else {}
         lengths = {n: {f"total.{name}": size for name, size in sizes.items()} for n, sizes in due.items()}
+        extents = self._method.problem.extents if self._method and self._method.problem.region.pricing else {}
         return Step(
-            run.round, outbox, self._iteration, None, opening.protocol, lengths, run.verdict, opening.stale
+            run.round,
+            outbox,
+            self._iteration,
+            None,
+            opening.protocol,
+            lengths,
+            run.verdict,
+            opening.stale,
+            extents,
         )
 
     def _rounds(self, run: Checkpoint) -> Coroutine[Verdict]:

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -21,10 +22,12 @@ from tieline._network.region import Region
 from tieline._protocol.rounds.boundary import Boundary
 from tieline._protocol.rounds.coordinates import Coordinates
 from tieline._protocol.rounds.coroutine import Coroutine, Fields
+from tieline._protocol.rounds.extents import extents_of
 from tieline._protocol.rounds.gather import Graph
 from tieline._protocol.rounds.opening import Offers
 from tieline._protocol.rounds.packing import rebuilt
 from tieline._protocol.rounds.step import Verdict
+from tieline._protocol.wire.fields import Extent
 from tieline._protocol.wire.progress import Iteration
 from tieline._solvers.interior import Interior, Iterate
 
@@ -35,6 +38,10 @@ class Problem:
     def __init__(self, region: Region, program: Program) -> None:
         self.region, self.program, self.links = region, program, links_of(region)
         self.boundary = Boundary(region, self.links, program)
+
+    @cached_property
+    def extents(self) -> dict[str, Extent]:
+        return extents_of(self.region)
 
     def coordinates(self, tuning: Tuning) -> Coordinates:
         return Coordinates(self.region, self.links, self.boundary, self.program, tuning.stiffest_tie)

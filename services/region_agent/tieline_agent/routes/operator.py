@@ -89,6 +89,7 @@ def operator_routes(agent: Agent) -> APIRouter:
             terms not in (Terms(), run.terms)
             or terms.horizon != run.terms.horizon
             or terms.what_if != run.terms.what_if
+            or terms.secure != run.terms.secure
         ):
             raise Refused(409, f"run {run.number} is under way on other terms; cancel it or wait")
         return answer(RunStarted(run=node.run.number, started=started), 201 if started else 200)

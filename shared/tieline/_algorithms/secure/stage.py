@@ -7,7 +7,6 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from tieline._algorithms.assess import DIVERGES, VIOLATED
-from tieline._algorithms.assess.engine import assess
 from tieline._algorithms.assess.listing import all_outages
 from tieline._algorithms.secure.findings import Survival, reached, with_whole_marginal_costs
 from tieline._algorithms.secure.search import Contingency, Key, Search
@@ -34,12 +33,12 @@ class Securing:
     first_cost: float | None = None  # the region's own, with no outage
     asked: bool = False  # for the solve under way
     report: bytes = b""  # once every outage that fails is kept or dropped
-    secure: bool = False
+    secure: bool | None = None  # stays so if no centre lists an outage
     converged: bool = False  # the whole run
 
 
 class Secure(Stage[Securing]):
-    name, state_type = "--secure", Securing
+    name, state_type = "secure", Securing
 
     @staticmethod
     def wanted(region: Region) -> bool:
@@ -97,6 +96,8 @@ class Secure(Stage[Securing]):
         self, solved: Solved, survived: dict[Key, tuple[OutageResult, list[WorstLoading]]]
     ) -> Coroutine[bool]:
         """Adds the outages that fail. With none to add, it writes the report."""
+        from tieline._algorithms.assess.engine import assess  # A plain run starts sooner without it.
+
         state, search, graph, region = (
             self.state,
             self.state.search,
@@ -105,6 +106,12 @@ class Secure(Stage[Securing]):
         )
         points = solved.dispatch.snapshots[: len(region.hours)]
         listed = yield from all_outages(region, graph)
+        if not listed:
+            state.report, state.secure = (
+                _REPORT.dump_json([([], [])] * len(points)),
+                None if region.named else True,
+            )
+            return False
         found = yield from assess(region, points, listed, graph)
         dropped = {own.key: OutageResult.model_validate_json(own.least) for own in search.dropped}
         failing = {

@@ -41,7 +41,10 @@ def hearings(transcript: Transcript) -> dict[str, Hearing]:
     """Splits a transcript by neighbour. Raises ValueError or LookupError if it is not that of a run."""
     me, said = transcript.region, defaultdict[tuple[str, str], dict[int, Message]](dict)
     for body in transcript.bodies:
-        said[(me, body.peer) if body.sent else (body.peer, me)][body.round] = Message.decode(body.content)
+        message = Message.decode(body.content)
+        if "outage_counts" in message.total:  # The estimator follows only the solve before the outages.
+            break
+        said[(me, body.peer) if body.sent else (body.peer, me)][body.round] = message
     if any("group" in message.link for messages in said.values() for message in messages.values()):
         raise ValueError("the estimator does not follow vector-group shifts")
     reduces = any(message.total for messages in said.values() for message in messages.values())

@@ -51,6 +51,7 @@ class Run(Row):
     used: DataUsed | None = None  # in a run of an interval
     stale: list[str] = []  # its own centre from the start, and the others once the run has opened
     shed_mw: float | None = None  # in the period of its set-points
+    secure: bool | None = None  # against all regions' outages, if they were looked at
     publishing: list[str] = []  # the neighbours that let the flows of their ties be shown
     flows: dict[str, float] = {}  # of those ties; over a horizon, their means
     published: list[PublishedTie] = []  # all that a viewer may see of its ties
@@ -105,6 +106,7 @@ class Run(Row):
             notes=self.notes,
             what_if=self.terms.what_if,
             stale=self.stale,
+            secure=self.secure,
             shed_mw=self.shed_mw,
             ties=self.published,
             periods=self.periods,

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from tieline._core.records import Row, if_used
+from tieline._core.records import Row, if_given, if_used
 from tieline._operations.status.flows import PlannedFlows, PublishedTie
 from tieline._protocol.wire.payload import Terms
 from tieline._protocol.wire.progress import Iteration, Status, Traffic
@@ -57,6 +57,7 @@ class AgentStatus(Row):
     what_if: bool = if_used(False, "It is a study, which gives no set-points")
     stale: list[str] = if_used([], "The centres in it that had no data for its interval")
     shed_mw: float | None = Field(None, description="Of the last good run; only with `publish_shed`")
+    secure: bool | None = if_given("Whether the grid survives all centres' outages, once that is known")
     data_given_at: str | None = if_used(None, "When the centre last gave a case or a profile, in UTC")
     last_good_run: int | None = if_used(None, "The last that converged and was no study")
     last_good_at: str | None = if_used(None, "When that ended, in UTC")
@@ -100,6 +101,7 @@ class RunSummary(Row):
     scheduled: bool = if_used(False, "The schedule began it")
     late: bool = if_used(False, "It was ended at its deadline")
     what_if: bool = if_used(False, "It was a study")
+    secure: bool | None = if_given("Whether the grid survives all centres' outages, once that is known")
     stale: list[str] = if_used([], "The centres in it that had no data for its interval")
     shed_mw: float | None = Field(None, description="Once converged; for viewers, only with `publish_shed`")
     state: State

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from tieline._protocol.wire.fields import Extent
 from tieline._protocol.wire.payload import Payload, Terms
 from tieline._protocol.wire.progress import Iteration, Status
 
@@ -26,6 +27,7 @@ class Step:
     lengths: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
     decided: Verdict | None = None  # with which the run will end, after its closing rounds
     stale: Sequence[str] = ()  # the regions that have said so, from when the run has opened
+    extents: Mapping[str, Extent] = field(default_factory=dict)  # once it has added snapshots after outages
 
 
 class Brief(NamedTuple):

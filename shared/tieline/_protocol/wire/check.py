@@ -101,9 +101,16 @@ class Due(NamedTuple):
     address: tuple[Any, ...]
     protocol: int | None
     lengths: Mapping[str, int]  # by kind
+    ties: Extent | None = None  # if the run has added snapshots to the region's own
 
     @classmethod
-    def of(cls, message: Message, protocol: int | None = None, insisted: Mapping[str, int] = {}) -> "Due":
+    def of(
+        cls,
+        message: Message,
+        protocol: int | None = None,
+        insisted: Mapping[str, int] = {},
+        ties: Extent | None = None,
+    ) -> "Due":
         """Measures a message. `insisted` has the lengths that the receiver derives from the tree and ties."""
         lengths = Counter[str]()
         for kind, vector in message.vectors():
@@ -111,7 +118,7 @@ class Due(NamedTuple):
         if message.hello or message.graph or message.abort:
             words = message.model_dump(include=set(NOT_VALUES), exclude_defaults=True)
             lengths.update({kind: _items(content) for kind, content in words.items()})
-        return cls(tuple(getattr(message, key) for key in ADDRESS), protocol, {**lengths, **insisted})
+        return cls(tuple(getattr(message, key) for key in ADDRESS), protocol, {**lengths, **insisted}, ties)
 
     def faults(
         self, body: dict[str, Any], to: str, method: str, fields: Mapping[str, Declared], ties: Extent | None

@@ -75,6 +75,7 @@ class Terms(Record):
         0.0, "The length of each of those periods; an hour if it is not given"
     )
     what_if: bool = if_used(False, "A study: it gives no set-points, and no later run builds on it")
+    secure: bool = if_used(False, "Find a dispatch that survives every centre's outages")
     scheduled: bool = if_used(False, "The agents' schedule began the run, which ends at its deadline")
 
 

@@ -24,6 +24,9 @@ def run(
         bool,
         typer.Option("--what-if", help="A study: no set-points, and no tie is held at its flows."),
     ] = False,
+    secure: Annotated[
+        bool, typer.Option("--secure", help="Find a dispatch that survives every centre's outages.")
+    ] = False,
     cold: Annotated[bool, typer.Option("--cold", help="Do not start from the last converged run.")] = False,
     out: OutOption = None,
 ) -> None:
@@ -39,7 +42,7 @@ def run(
     data = read_data(folder) if (folder / DATA_FILE).exists() else None
     request = run_request(
         centre, data.regions if data else (), interval, without or [], warm=not cold, horizon=horizon
-    ).model_copy(update={"what_if": what_if})
+    ).model_copy(update={"what_if": what_if, "secure": secure})
     if out and str(out) != "-":
         periods = len(day.snapshots) if horizon and (day := centre.region.horizon) else 0
         check_destination(out, data.own_case() if data else None, periods)
