@@ -45,7 +45,7 @@ def day_of(lists: Mapping[str, Sequence[RunSummary]], plans: Mapping[str, Planne
     good: dict[object, dict[str, RunSummary]] = defaultdict(dict)
     runs = _recent(lists)
     for name, run in runs:
-        key = interval_key(run.interval) if run.interval else run.run
+        key: object = interval_key(run.interval) if run.interval else run.run
         steps.setdefault(key, Step(interval=run.interval, started_at=run.started_at))
         if is_good(run):
             good[key][name] = run

@@ -73,7 +73,7 @@ def _unsolved(statuses: Mapping[str, AgentStatus], good: Mapping[str, RunSummary
         for name, status in statuses.items()
         if name not in good
     }
-    unsolved = {"state": "unsolved", "flows": {}, "p_mw": None}
+    unsolved: dict[str, object] = {"state": "unsolved", "flows": {}, "p_mw": None}
     return [tie.model_copy(update=unsolved) for tie in joined(bare)]
 
 

@@ -83,6 +83,7 @@ class ResultFile(Row):
     without: list[str] = Field([], repr=False)
     region: str | None = Field(None, repr=False, description="The centre whose own result this is")
     ties: list[TieResult] = Field([], repr=False, description="In a centre's own result")
+    ties_out: list[str] = if_used([], "The names of the centre's ties that were out of service throughout")
     regions: list[RegionCost] = Field([], repr=False)
     extension: list[Added] = Field([], repr=False, description="What `extend` added")
     history: list[Residuals] = Field([], repr=False)

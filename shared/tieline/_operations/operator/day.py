@@ -159,6 +159,9 @@ def own_result(folder: Path, part: RegionResult) -> tuple[ResultFile, Case | Non
     profile = data.profile if data and data.profile and not any(differences(result, data.profile)) else None
     if data and profile and data.ramp_from_case and not part.starts_from:
         result = result.model_copy(update={"ramp_from_case": True})
+    if data and result.converged:
+        live = {tie.name for period in result.periods or [result] for tie in period.ties}
+        result = result.model_copy(update={"ties_out": [t.name for t in data.ties if t.name not in live]})
     return result, data.own_case() if data else None, profile
 
 

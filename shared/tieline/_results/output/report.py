@@ -7,7 +7,7 @@ from tieline._core.clock import readable, timestamp
 from tieline._io.matpower.case import Case
 from tieline._io.profile.record import Profile
 from tieline._results.output.page import render
-from tieline._results.output.sections import day, exchange, limits, outages, state
+from tieline._results.output.sections import centre, day, exchange, limits, outages, state
 from tieline._results.output.sections.convergence import convergence
 from tieline._results.output.sections.section import Section, Subject
 from tieline._results.output.trade import Worth
@@ -17,6 +17,9 @@ from tieline._results.result import ResultFile
 # In the order of the page. One that has nothing to say of a result returns None.
 _SECTIONS: tuple[Callable[[Subject], Section | None], ...] = (
     # What to do, and what to watch.
+    centre.set_points,
+    centre.loaded_branches,
+    centre.own_ties,
     outages.outages,
     outages.worst_loadings,
     # The rest of the solution.

@@ -19,4 +19,5 @@ def convergence(of: Subject) -> Section:
             hint("Γ is how far the regions disagree on the values at their boundaries."),
             drawn("curves", chart),
         ]
-    return Section("convergence", "Convergence", parts)
+    figures = [drawn("solver", of.whole)] if of.whole.region else []
+    return Section("convergence", "Convergence", [*figures, *parts])

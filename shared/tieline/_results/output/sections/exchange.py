@@ -11,21 +11,16 @@ from tieline._results.output.trade import (
     Balance,
     Tie,
     Worth,
-    remark,
 )
-from tieline._results.result import ResultFile
 
 
 def tie_flows(of: Subject) -> Section | None:
-    if not of.lines:
+    if not of.lines or of.result.ties:
         return None
-    if of.result.ties:
-        parts = [folded("Ties", _own_ties(of.result))]
-    else:
-        parts = [folded("Ties", _ties(of.lines, of.whole.converged))]
-        if graph := region_graph(of.regions, of.lines):
-            how = "Each region with its net export, and each pair's net flow in MW, halfway along the ties."
-            parts[:0] = hint(how), drawn("network", graph)
+    parts = [folded("Ties", _ties(of.lines, of.whole.converged))]
+    if graph := region_graph(of.regions, of.lines):
+        how = "Each region with its net export, and each pair's net flow in MW, halfway along the ties."
+        parts[:0] = hint(how), drawn("network", graph)
     return Section("ties", f"Regions and tie flows{of.when}", parts)
 
 
@@ -62,25 +57,6 @@ def _ties(lines: Sequence[Tie], priced: bool) -> Grid:
         a, b = (start, end) if tie.p_from_mw >= p_to else (end, start)
         route = tie.name or f"{NAMED[tie.kind].title} {tie.number}", f"{a[0]} → {b[0]}", f"{a[1]} → {b[1]}"
         rows.append((*route, a[2], -b[2], tie.loading_percent, a[3], b[3], tie.rent_per_hour))
-    return grid(columns, rows)
-
-
-def _own_ties(result: ResultFile) -> Grid:
-    columns = {"Tie": "", "To": "", "Own bus": "", "MW out": POWER, "MVAr out": POWER, "Loading %": ".0f"}
-    columns |= {"Price per MWh": PRICE, "Remark": ""}
-    rows = [
-        (
-            t.name,
-            t.region,
-            t.bus,
-            t.p_mw,
-            t.q_mvar,
-            t.loading_percent,
-            t.lam_p if result.converged else None,
-            remark(t),
-        )
-        for t in result.ties
-    ]
     return grid(columns, rows)
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
+from tieline._io.intervals import covering
 from tieline._io.matpower.case import Case
 from tieline._results.output.page import Grid, macro
 from tieline._results.output.trade import Balance, Tie, Worth, balances, ties, totals
@@ -27,8 +28,20 @@ class Subject:
 
     @cached_property
     def peak(self) -> Moment:
-        """The period with the most generation. A section with room for one period shows this one."""
-        return max(self.day, key=lambda moment: totals(moment).generation_mw)
+        """What a section with room for one period shows: the run's interval, or else the most generation."""
+        return self.due or max(self.day, key=lambda moment: totals(moment).generation_mw)
+
+    @cached_property
+    def due(self) -> Moment | None:
+        """The period in which the run's interval falls, if it has one."""
+        times, hours = [moment.time for moment in self.day], [moment.hours for moment in self.day]
+        found = covering(self.whole.interval, times, hours) if self.whole.interval else []
+        return self.day[found[-1]] if found else None
+
+    @property
+    def now(self) -> Moment:
+        """The period of a centre's set-points."""
+        return self.due or self.day[0]
 
     @property
     def result(self) -> ResultFile:

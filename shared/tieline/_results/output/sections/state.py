@@ -64,8 +64,9 @@ def voltages(of: Subject) -> Section | None:
 
 
 def converters(of: Subject) -> Section | None:
+    """A centre has these among its set-points."""
     links = [kind for kind in _kinds(of) if isinstance(kind, Line) and kind.direct]
-    if not (of.regions and links):
+    if not (of.regions and links) or (of.whole.region and of.whole.converged and of.now is of.peak):
         return None
     how = hint(" ".join(["Powers are drawn from the AC bus.", *(k.legend for k in links if k.legend)]))
     return Section("converters", f"Converter settings{of.when}", [how, *(table(_rows(k, of)) for k in links)])
