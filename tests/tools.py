@@ -61,6 +61,7 @@ TOOLS = {
     "curl": (lambda: shutil.which("curl"), f"{_APT} curl"),
     "ipopt": (lambda: shutil.which("ipopt"), "conda install -c conda-forge ipopt, and put it on the PATH"),
     "octave": (lambda: shutil.which("octave"), f"{_APT} octave"),
+    "promtool": (lambda: shutil.which("promtool"), f"{_APT} prometheus"),
 }
 
 

@@ -22,6 +22,7 @@ from tieline_agent.admission import Refused
 from tieline_agent.caller import Caller
 from tieline_agent.folder import Folder
 from tieline_agent.handover import hand_over
+from tieline_agent.inbox import Inbox
 from tieline_agent.node import Node
 from tieline_agent.sender import Sender
 from tieline_agent.solver import Solver, SolverLost
@@ -46,6 +47,7 @@ class Agent:
         except ValidationError:
             raise store.unusable("one of its records is damaged") from None
         self.solver = Solver(worker, config.solver_timeout)
+        self.inbox = Inbox(self.node, self.refresh)
         self.senders: dict[str, Sender] = {}
         self._callers: list[Caller] = []
         self.tls: ssl.SSLContext | None = None  # of the listener
@@ -129,6 +131,7 @@ class Agent:
                 self._connect()
                 self._tasks.create_task(self._solve())
                 self._tasks.create_task(self._keep_time())
+                self._tasks.create_task(self.inbox.run())
         finally:
             self._tasks = None
             self.solver.close()

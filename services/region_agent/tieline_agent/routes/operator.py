@@ -19,6 +19,7 @@ from tieline._results.part import RegionResult
 from tieline_agent.admission import Refused
 from tieline_agent.agent import Agent
 from tieline_agent.bounds import check_items, screened
+from tieline_agent.routes.cases import case_routes
 from tieline_agent.routes.common import RunNumber, answer, json_body, read_body, refusals, token_check
 from tieline_agent.status import Reporter
 
@@ -161,4 +162,5 @@ def operator_routes(agent: Agent) -> APIRouter:
 
         return StreamingResponse(chunks(), media_type=SQLITE)
 
+    router.include_router(case_routes(agent))
     return router

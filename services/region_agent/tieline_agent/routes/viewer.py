@@ -61,6 +61,7 @@ def viewer_routes(agent: Agent) -> APIRouter:
         """The status, for Prometheus."""
         from tieline_agent.metrics import exposition  # few agents are ever scraped, and all must start
 
-        return Response(exposition(reporter.status()), media_type="text/plain; version=0.0.4")
+        text = exposition(reporter.status(), node.state.clock(), outbox_blocked=bool(node.unwritable))
+        return Response(text, media_type="text/plain; version=0.0.4")
 
     return router

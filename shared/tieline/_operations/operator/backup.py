@@ -38,6 +38,7 @@ def back_up(folder: Path, out: Path) -> tuple[list[str], list[str]]:
                 home,
                 draft,
                 ignore=lambda inner, names: [n for n in names if Path(inner, n).resolve() in live],
+                copy_function=_copy_if_there,
             )
             draft.chmod(0o700)
             copied = config.store != IN_MEMORY and _copy_store(config, draft / place)
@@ -55,6 +56,15 @@ def back_up(folder: Path, out: Path) -> tuple[list[str], list[str]]:
         "own copy; restore it, or the runs will be lost when the agent stops"
     )
     return notes, [rescued] * (copied and not store.is_file() and store.is_relative_to(home))
+
+
+def _copy_if_there(source: str, target: str) -> None:
+    """Files come and go in the inbox and the outbox, and those who move them take no lock."""
+    try:
+        shutil.copy2(source, target)
+    except FileNotFoundError:
+        if os.path.islink(source):
+            raise
 
 
 def _copy_store(config: AgentConfig, target: Path) -> bool:

@@ -61,6 +61,7 @@ class AgentConfig(Outbound):
     publish_shed: bool = False
     fail_on_stale: bool = False
     inbox: File = Path("inbox")
+    settle_seconds: float = Field(1.0, ge=0)
     outbox: File | None = None
     neighbour_timeout: float = Field(600.0, gt=0)
     solver_timeout: float = Field(600.0, gt=0)

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+import shutil
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -59,7 +60,7 @@ def write_set_points(config: AgentConfig, points: SetPoints) -> None:
 def drop_old(files: list[Path], keep_days: float, most: int) -> None:
     """Deletes those that were written more than `keep_days` ago, and the oldest beyond `most`."""
     with suppress(OSError):  # Their reader may be taking them away.
-        written = sorted((path.stat().st_mtime, path) for path in files)
+        written = sorted((path.lstat().st_mtime, path) for path in files)
         for k, (seconds, path) in enumerate(written):
             if k < len(written) - most or seconds < time.time() - keep_days * 86400:
-                path.unlink()
+                (shutil.rmtree if path.is_dir() and not path.is_symlink() else os.unlink)(path)

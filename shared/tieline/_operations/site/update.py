@@ -107,6 +107,15 @@ def _configured(folder: Path, keys: Mapping[str, str | None], files: Mapping[str
 
 
 def another_grid(new: Case, old: Case, name: str) -> list[str]:
+    unlike = unlike_grids(new, old)
+    return [f"{unlike}. The next run solves it as region {name}; if that is wrong, update again"] * bool(
+        unlike
+    )
+
+
+def unlike_grids(new: Case, old: Case) -> str:
+    """Says so if two cases are probably not of one grid."""
+
     def elements(case: Case) -> set[tuple[object, ...]]:
         """Other centres may use the same bus numbers, so a branch is known by its reactance too."""
         branches = case.branch[:, [c.F_BUS, c.T_BUS, c.BR_X]].tolist()
@@ -116,8 +125,8 @@ def another_grid(new: Case, old: Case, name: str) -> list[str]:
 
     ours, theirs = elements(old), elements(new)
     if (common := len(ours & theirs)) >= _ALIKE * (most := max(len(ours), len(theirs))):
-        return []
-    return [
+        return ""
+    return (
         f"{new.source} looks like a different grid: only {common} of {most} buses and branches are as in "
-        f"{old.source}. The next run solves it as region {name}; if that is wrong, update again"
-    ]
+        f"{old.source}"
+    )
