@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from tieline._algorithms.settings import Settings
 from tieline._algorithms.spec import DEFAULT_TOL
 from tieline._algorithms.stage import Solved
-from tieline._algorithms.stages import Stages
+from tieline._algorithms.stages import Stages, limits_for
 from tieline._core.clock import cpu_seconds
 from tieline._core.nodes import node_text
 from tieline._model.additions import Additions
@@ -77,6 +77,7 @@ def _solve(
     solver_name: str | None,
 ) -> tuple[Dispatch, Solution, Verdict]:
     """Adds its steps to `history`."""
+    settings = limits_for(region, settings)
     objective = Objective(compile_region(region, additions, fix_reference=True))
     objective.scale, most_steps = scale, settings.max_iterations or len(history) + _MOST_STEPS
     stop: Verdict | BaseException | None = None

@@ -12,7 +12,7 @@ from tieline._algorithms.method import Context, Method, Problem
 from tieline._algorithms.moving import Places, moved
 from tieline._algorithms.registry import spec_of
 from tieline._algorithms.settings import Private, Settings
-from tieline._algorithms.stages import Stages
+from tieline._algorithms.stages import Stages, limits_for
 from tieline._algorithms.tuning import TUNINGS
 from tieline._core.arrays import Indices
 from tieline._network.groups import groups_of, ungrouped
@@ -178,7 +178,7 @@ class Opening:
         )
 
     def _context(self, graph: Graph) -> Context:
-        settings, tuning = self._settings, TUNINGS[self._run.tuning]
+        settings, tuning = limits_for(self._problem.region, self._settings), TUNINGS[self._run.tuning]
         return Context(
             self._problem, graph, tuning, self._spec, settings, settings.options, self._private.solver
         )

@@ -3,6 +3,7 @@
 from typing import Any
 
 from tieline._algorithms.secure.stage import Secure
+from tieline._algorithms.settings import Settings
 from tieline._algorithms.stage import Solved, Stage
 from tieline._network.dispatch import Dispatch
 from tieline._network.region import Region
@@ -10,8 +11,15 @@ from tieline._protocol.rounds.coroutine import Coroutine
 from tieline._protocol.rounds.packing import rebuilt
 from tieline._protocol.rounds.step import Verdict
 
+_TRIAL_TOL = 2e-5
 # Each is asked only once those before it are content, and poses its problem before they do.
 STAGES: tuple[type[Stage[Any]], ...] = (Secure,)
+
+
+def limits_for(region: Region, settings: Settings) -> Settings:
+    """A trial has only to show which limits give way, so it may stop sooner."""
+    trial = region.pricing and region.pricing.trial
+    return settings.model_copy(update={"tol": max(settings.tol, _TRIAL_TOL)}) if trial else settings
 
 
 class Stages:

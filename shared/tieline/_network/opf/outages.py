@@ -36,13 +36,13 @@ _UNBALANCED = 3.0  # against the price of an overload
 # Against the scale, on the square of a unit's move and of any other. These make the point after an outage
 # unique. A hundred times more would move the optimum by 1e-5 of its cost, and slow an ADMM.
 _MOVING_UNIT, _MOVING = 1e-4, 1e-6
-_TRIAL_COST = 1e-4
+_IN_TRIALS = 1e-3  # what then stands for both, and for the weight of the cost
 
 
 def state_outages(model: GridModel, region: Region, pricing: Pricing) -> None:
     """Adds to a model in which all else is stated."""
     if pricing.trial:
-        factor = _TRIAL_COST / max(1.0, (shed_price(region) or 0.0) * model.base / pricing.scale)
+        factor = _IN_TRIALS / max(1.0, (shed_price(region) or 0.0) * model.base / pricing.scale)
         model.costs = [(rows, terms * factor) for rows, terms in model.costs]
         # The stopping tests are relative to the cost, of which next to nothing may be left.
         _pay(model, 0.0 * Variables(np.zeros(1, np.intp)) + 10 * pricing.scale)
@@ -84,7 +84,8 @@ def _follow(model: GridModel, region: Region, pricing: Pricing, period: Indices,
         return
     move = now - model.variables(f"{name} before", at, start=model.start(now))
     _chain(model, period, name, f"{name} before", at)
-    _pay(model, move * move * ((_MOVING_UNIT if units else _MOVING) * pricing.scale / 2))
+    weight = _IN_TRIALS if pricing.trial else _MOVING_UNIT if units else _MOVING
+    _pay(model, move * move * (weight * pricing.scale / 2))
     if units and not pricing.free:
         rows = region.stacked("generators")
         most = (region.emergency or Emergency()).most_move(rows)[at.positions(rows.at())] / model.base
