@@ -11,6 +11,7 @@ from tieline._api.verify_outages import after_outages
 from tieline._core.errors import InputError
 from tieline._core.text import read_json
 from tieline._core.wording import listed
+from tieline._io.border_limits import resolved
 from tieline._io.load import CaseSource, CostSource, load_part, load_priced, priced
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import Case
@@ -26,7 +27,7 @@ from tieline._network.objective import objective_in
 from tieline._network.opf.extension import ExtendSource
 from tieline._results.periods import as_solved, differences, implied
 from tieline._results.result import ResultFile
-from tieline._results.verify.borders import border_violations
+from tieline._results.verify.borders import border_violations, named_regions
 from tieline._results.verify.physics import Violation, violations
 from tieline._results.verify.reported import Reported, read_reported
 from tieline._results.verify.ties import TieEnd, tie_violations
@@ -128,7 +129,9 @@ def checked(
     if not any(violation.kind.startswith("rows") for violation in found):
         chosen = chosen_for(reported, name, data, options)
         ends = [_ends(own, data.name) for own in ties] if data else []
-        found += border_violations(cases, reported, chosen.get("borders"), profile)
+        borders = resolved(chosen.get("borders", ()), profile, named_regions(reported), reported.region)
+        limits = [[border.in_period(k) for border in borders] for k in range(len(cases))]
+        found += border_violations(cases, reported, limits, as_reported="borders" not in chosen)
         found += after_outages(reported, name, chosen, case, cases, ends, data.ties if data else None)
     if options.extension is None:
         if fields.get("extension"):

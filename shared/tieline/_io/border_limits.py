@@ -18,6 +18,10 @@ class Given(NamedTuple):
     row: BorderRow
     periods: list[Limits]  # empty without a profile
 
+    def in_period(self, k: int) -> tuple[tuple[str, str], Limits]:
+        row = self.row
+        return (row.from_region, row.to_region), self.periods[k] if self.periods else (row.min_mw, row.max_mw)
+
 
 def border_columns(profile: Profile | None) -> list[str]:
     return [name for name in (profile.columns if profile else ()) if Heading.of(name).element == "border"]

@@ -8,7 +8,7 @@ from tieline._core.wording import listed
 from tieline._network.equipment.border import BORDER, Border
 from tieline._network.region import Region
 
-UNSOLVED = ("infeasible", "failed", "iteration_limit")  # the ends that a limit may have caused
+_UNSOLVED = ("infeasible", "failed", "iteration_limit")  # the ends that a limit may have caused
 _SLACK_MW = 1e-3
 
 
@@ -42,10 +42,14 @@ def no_room_for_losses(regions: Sequence[Region]) -> list[str]:
     ]
 
 
-def border_hints(regions: Sequence[Region], message: str = "") -> list[str]:
-    """What to add to the `message` of a run that did not converge. `regions` are all, or one centre."""
-    if "ties' losses" in message or not any(len(region.borders) for region in regions):
-        return []
+def hinted(regions: Sequence[Region], status: str, message: str) -> str:
+    """A run's message, with the borders' part in its failure. `regions` are all, or one centre."""
+    if status not in _UNSOLVED or "ties' losses" in message or not any(len(one.borders) for one in regions):
+        return message
+    return " ".join([message, *_hints(regions)])
+
+
+def _hints(regions: Sequence[Region]) -> list[str]:
     limited: dict[str, Border] = {}
     for k in range(len(regions[0].hours)):
         period = [region.in_snapshot(k) for region in regions]

@@ -11,6 +11,7 @@ import numpy as np
 from tieline._core.graph import roots
 from tieline._core.nodes import dc_node, node_text
 from tieline._core.wording import listed
+from tieline._network.border_causes import no_room_for_losses
 from tieline._network.equipment.branch import BRANCH, angle_room, widest_angle
 from tieline._network.equipment.registry import LINES, each
 from tieline._network.equipment.storage import Store
@@ -233,6 +234,7 @@ def _shortfalls(regions: Sequence[Region]) -> list[str]:
         for of, b in _of_grids(regions).items()
         if b.short > 0
     ]
+    found = found or [*no_room_for_losses(regions), *_beyond_net_positions(regions)]
     for parts in _of_parts(regions):
         found = found or [
             f"{name} has {b.load:,.1f} MW of load, {b.capacity:,.1f} MW of capacity and {links} for "
@@ -241,6 +243,19 @@ def _shortfalls(regions: Sequence[Region]) -> list[str]:
             if b.short > 0
         ]
     return found[:_MOST_NAMED]
+
+
+def _beyond_net_positions(regions: Sequence[Region]) -> Iterator[str]:
+    for region in regions:
+        for row in region.borders:
+            if not row.to_region and row.min_mw is not None:
+                b = _balances([region], region.nodes.__contains__)[True]
+                if (short := b.load - b.capacity - b.discharge + row.min_mw - row.held_mw) > _SLACK_MW:
+                    yield (
+                        f"Region {region.name} has {b.load - row.held_mw:,.1f} MW of load, "
+                        f"{b.capacity:,.1f} MW of capacity{b.from_stores(b.discharge)} and a net position of "
+                        f"at least {row.min_mw:,.1f} MW: it is {short:,.1f} MW short."
+                    )
 
 
 def _surpluses(regions: Sequence[Region]) -> list[str]:

@@ -9,6 +9,7 @@ from tieline._core.wording import printable
 from tieline._io.matpower.case import Case
 from tieline._io.profile.periods import period_cases, profile_for
 from tieline._io.profile.record import Heading, Profile
+from tieline._network.objective import objective_in
 from tieline._results.result import ResultFile
 
 
@@ -34,10 +35,18 @@ def moments(result: ResultFile, case: Case | None = None, profile: Profile | Non
     ]
 
 
+def objective_name(result: ResultFile) -> str:
+    """A centre's part of the losses includes what it exports."""
+    if objective_in(result.options) == "losses":
+        return "Generation less load" if result.region else "Losses"
+    return "Redispatch cost" if objective_in(result.options) == "redispatch" else "Cost"
+
+
 def cost_basis(result: ResultFile) -> str:
     """What `objective` is the cost of, in words."""
     count, hours = len(result.periods), math.fsum(period.hours for period in result.periods)
-    return f"over {hours:g} h, in {count} period{'s' * (count > 1)}" if count else "per hour"
+    unit, energy = ("MW", "MWh ") if objective_in(result.options) == "losses" else ("per hour", "")
+    return f"{energy}over {hours:g} h, in {count} period{'s' * (count > 1)}" if count else unit
 
 
 def implied(result: object, case: Case) -> Profile | None:

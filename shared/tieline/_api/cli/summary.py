@@ -25,7 +25,8 @@ from tieline._results.output.trade import (
     settlements,
     totals,
 )
-from tieline._results.periods import cost_basis, moments
+from tieline._results.output.transfers import move_table, transfer_table
+from tieline._results.periods import cost_basis, moments, objective_name
 from tieline._results.result import ResultFile
 
 _MOST_ROWS = 24
@@ -40,7 +41,7 @@ def print_summary(name: str, result: ResultFile, case: Case | None = None) -> No
         outcome = "assessed" if result.converged else f"not assessed: {result.status}"
     console.print(f"{name}: {outcome}", style="bold green" if result.converged else "bold red")
     if result.converged:
-        console.print(f"Cost     {result.objective:,.2f} {cost_basis(result)}")
+        console.print(f"{objective_name(result):8} {result.objective:z,.2f} {cost_basis(result)}")
     if iterated := result.method != "central" and result.iterations:
         console.print(f"Residual Γ = {result.residual:.1e}")
     if iterated or (result.assessed and result.traffic.messages):
@@ -53,6 +54,7 @@ def print_summary(name: str, result: ResultFile, case: Case | None = None) -> No
     print_security(result, case)
     if result.assessed:
         return
+    day = moments(result) if result.converged else []
     if result.converged and len(result.periods) > 1:
         _print_day(result)
     elif result.converged:
@@ -76,6 +78,8 @@ def print_summary(name: str, result: ResultFile, case: Case | None = None) -> No
         for kind in KINDS:
             if rows := [row for out in getattr(result, kind.key) for row in kind.summary(out)]:
                 _table(list(rows[0]), [list(row.values()) for row in rows])
+    for shown in (transfer_table(day), move_table(day)):
+        _table([header for header, _ in shown.headers], shown.rows)
 
 
 def exit_unless_solved(result: ResultFile) -> None:

@@ -25,7 +25,7 @@ from tieline._io.matpower.digest import case_digests
 from tieline._io.partition.assign import Regions
 from tieline._io.profile.read import ProfileSource, read_profile
 from tieline._io.profile.record import Profile
-from tieline._network.border_causes import UNSOLVED, border_hints
+from tieline._network.border_causes import hinted
 from tieline._network.borders import check_holders
 from tieline._network.causes import causes, explained, shortfalls
 from tieline._network.cut import cut
@@ -225,8 +225,10 @@ def run(
     if study.start and not kept.began_warm:
         notes.append(_COLD)
     result = _explained(result, grid, assignment, settings, solve_parts=not options.extend)
-    if result.status in UNSOLVED and (hints := border_hints(cut(grid, assignment), result.message)):
-        result = result.model_copy(update={"message": " ".join([result.message, *hints])})
+    if len(grid.borders):
+        result = result.model_copy(
+            update={"message": hinted(cut(grid, assignment), result.status, result.message)}
+        )
     result = _without_additions(result, case) if has_own_dc_buses else result
     seconds = result.seconds.model_copy(update={"wall": time.monotonic() - started})
     rules = {

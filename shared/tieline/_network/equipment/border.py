@@ -1,6 +1,5 @@
 """Limits on the active power that several lines carry together: borders, net positions and interfaces."""
 
-from collections.abc import Iterable
 from typing import Any, Literal
 
 import numpy as np
@@ -70,10 +69,6 @@ class Transfers(Equipment[R, Out]):
     def named(self, row: Any) -> str:
         """Names a row, or its result."""
         return f"{self.label} {row.index}"
-
-    def summary(self, out: Any) -> Iterable[dict[str, str]]:
-        shown = [(c.header, getattr(out, c.name), c.form) for c in TRANSFER_COLUMNS]
-        yield {"Limit on": self.named(out)} | {h: "" if v is None else format(v, f) for h, v, f in shown}
 
 
 TRANSFER_COLUMNS = (

@@ -1,15 +1,11 @@
 """A unit's move from its market schedule. The unit's own cost has the prices of moving."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from tieline._core.records import Record, Row
 from tieline._core.table import Table
 from tieline._model.grid import GridModel, Solution
 from tieline._network.equipment.kind import POWER, Column, Columns, Equipment
-
-_SHOWN_MW = 0.05
 
 
 class Move(Record):
@@ -44,10 +40,6 @@ class Moves(Equipment[Move, MoveResult]):
     def read(self, solution: Solution, rows: Table[Move]) -> Columns:
         p = solution.value("pg", rows.at()) * solution.base
         return {"p_mw": p, "move_mw": np.asarray(p - rows.schedule_mw)}
-
-    def summary(self, out: MoveResult) -> Iterable[dict[str, str]]:
-        if abs(out.move_mw) >= _SHOWN_MW:
-            yield {c.header: format(getattr(out, c.name), c.form) for c in self.columns if c.name != "region"}
 
 
 KIND = MOVE = Moves()

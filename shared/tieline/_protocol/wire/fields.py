@@ -111,7 +111,8 @@ _AFTER_OUTAGES = {
 
 EVERY_METHOD = {
     "hello": Declared(
-        "protocol version, base MVA, settings, the run's label, any periods' times, and the ties' shared data"
+        "protocol version, base MVA, settings, the objective, the run's label, any periods' times, and the "
+        "shared data of the ties and their border"
     ),
     "graph": Declared("the names of each region's neighbours"),
     **reduced(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from tieline._io.matpower.case import Case
 from tieline._io.matpower.rows import whole
+from tieline._network.borders import TRANSFERS
 from tieline._network.dispatch import by_node, paired
 from tieline._network.equipment.branch import BRANCH
 from tieline._network.equipment.kind import Range, prices_of, shadow_fields
@@ -48,15 +49,18 @@ def binding_limits(result: ResultFile, case: Case | None) -> list[Limit]:
                 for row, out in paired(kind, grid, result)
                 for r in kind.ranges(row, out)
             ]
+    placed = [(element, number, home[r.bus], r) for element, number, r in ranges]
+    for transfer, out in each(result, TRANSFERS):
+        prices = (None, None) if (mu := out.shadow_price) is None else (max(0.0, -mu), max(0.0, mu))
+        flow = Range(0, "active power", out.p_mw, out.min_mw, out.max_mw, "MW", prices)
+        placed.append((transfer.name, out.index, getattr(out, "from_region", ""), flow))
     found = []
-    for element, number, r in ranges:
+    for element, number, region, r in placed:
         low, high = -math.inf if r.low is None else r.low, math.inf if r.high is None else r.high
         sides = ("lower", low, r.value - low), ("upper", high, high - r.value)
         for (side, limit, slack), price in zip(sides, r.prices, strict=True):
             if slack <= _NEAR[r.unit] < (high - low) / 2:
-                found.append(
-                    Limit(element, number, home[r.bus], r.quantity, side, r.value, limit, r.unit, price)
-                )
+                found.append(Limit(element, number, region, r.quantity, side, r.value, limit, r.unit, price))
     return found
 
 

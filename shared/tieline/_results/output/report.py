@@ -7,11 +7,11 @@ from tieline._core.clock import readable, timestamp
 from tieline._io.matpower.case import Case
 from tieline._io.profile.record import Profile
 from tieline._results.output.page import render
-from tieline._results.output.sections import centre, day, exchange, limits, outages, state
+from tieline._results.output.sections import centre, day, exchange, limits, outages, state, transfers
 from tieline._results.output.sections.convergence import convergence
 from tieline._results.output.sections.section import Section, Subject
 from tieline._results.output.trade import Worth
-from tieline._results.periods import cost_basis, moments
+from tieline._results.periods import cost_basis, moments, objective_name
 from tieline._results.result import ResultFile
 
 # In the order of the page. One that has nothing to say of a result returns None.
@@ -22,6 +22,8 @@ _SECTIONS: tuple[Callable[[Subject], Section | None], ...] = (
     centre.own_ties,
     outages.outages,
     outages.worst_loadings,
+    transfers.moves,
+    transfers.borders,
     # The rest of the solution.
     day.curves,
     day.settlement,
@@ -53,7 +55,7 @@ def report(
         title=case.name if case else whole.region or "Optimal power flow",
         of=subject,
         result=whole,
-        basis=cost_basis(whole),
+        basis=f"{objective_name(whole)} {cost_basis(whole)}",
         date=readable(whole.started_at or timestamp(time.time())),
         sections=sections,
     )

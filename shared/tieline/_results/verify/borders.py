@@ -5,30 +5,32 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from tieline._core.nodes import dc_node
 from tieline._core.wording import printable
-from tieline._io.border_file import BorderRow
-from tieline._io.border_limits import Limits, resolved
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import Case, in_service
-from tieline._io.profile.record import Profile
 from tieline._results.verify.physics import Violation
 from tieline._results.verify.reported import Point, Reported
 
+Limit = tuple[tuple[str, str], tuple[float | None, float | None]]  # the regions; the least and the most MW
 _LIMIT, _REPORTED = "border or interface limit (MW)", "reported border flow (MW)"
 
 
+def named_regions(result: Reported) -> set[str]:
+    """All of a whole result, or a centre and its neighbours."""
+    points = result.periods or [result]
+    if not result.region:
+        return {bus.region for point in points for bus in point.buses}
+    names = {name for row in result.borders for name in (row.from_region, row.to_region) if name}
+    return {result.region, *names, *(tie.region for point in points for tie in point.ties)}
+
+
 def border_violations(
-    cases: Sequence[Case], result: Reported, rows: Sequence[BorderRow] | None, profile: Profile | None
+    cases: Sequence[Case], result: Reported, given: Sequence[Sequence[Limit]], *, as_reported: bool
 ) -> list[Violation]:
-    """The worst of each kind. Without the file's `rows`, its limits are taken as the result states them."""
+    """The worst of each kind. `given` has each period's limits; those `as_reported` may count too."""
     points, found = result.periods or [result], []
-    regions = {bus.region for point in points for bus in (*point.buses, *point.dc_buses)}
-    if result.region:
-        regions = {result.region, *(tie.region for point in points for tie in point.ties)}
-        regions |= {name for row in result.borders for name in (row.from_region, row.to_region) if name}
-    given = resolved(rows or (), profile, regions, result.region)
-    for k, (case, point) in enumerate(zip(cases, points, strict=True)):
-        limits = [((r.from_region, r.to_region), own[k] if own else (r.min_mw, r.max_mw)) for r, own in given]
-        if rows is None:
+    for k, (case, point, wanted) in enumerate(zip(cases, points, given, strict=True)):
+        limits = [*wanted]
+        if as_reported:
             limits += [((r.from_region, r.to_region), (r.min_mw, r.max_mw)) for r in point.borders]
         when = f" in period {k + 1}" * (len(points) > 1)
         own = (*_borders(case, point, limits, result.region), *_interfaces(case, point))
@@ -42,9 +44,7 @@ def _excess(kind: str, where: str, mw: float, low: float | None, high: float | N
     return Violation(kind, math.inf if math.isnan(mw) else amount, printable(where, 120))
 
 
-def _borders(
-    case: Case, point: Point, limits: Sequence[tuple[tuple[str, str], Limits]], centre: str | None
-) -> Iterator[Violation]:
+def _borders(case: Case, point: Point, limits: Sequence[Limit], centre: str | None) -> Iterator[Violation]:
     """A centre can check only what is measured at its own ends."""
     checks = [(pair, own, _LIMIT) for pair, own in limits]
     checks += [((r.from_region, r.to_region), (r.p_mw, r.p_mw), _REPORTED) for r in point.borders]

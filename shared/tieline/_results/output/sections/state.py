@@ -6,9 +6,11 @@ from typing import Any
 from tieline._core.wording import plural
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import in_service
+from tieline._network.borders import TRANSFERS
 from tieline._network.equipment.bus import BUS, BusResult
 from tieline._network.equipment.kind import POWER, PRICE, Equipment
 from tieline._network.equipment.line import Line
+from tieline._network.equipment.move import MOVE
 from tieline._network.equipment.registry import KINDS
 from tieline._results.output.charts import profile
 from tieline._results.output.page import Grid, grid
@@ -77,7 +79,8 @@ def _buses(of: Subject) -> dict[str, list[BusResult]]:
 
 
 def _kinds(of: Subject) -> list[Equipment[Any, Any]]:
-    return [kind for kind in KINDS if getattr(of.result, kind.key) and kind is not BUS]
+    """Those that have no section of their own."""
+    return [kind for kind in KINDS if getattr(of.result, kind.key) and kind not in (BUS, MOVE, *TRANSFERS)]
 
 
 def _rows(kind: Equipment[Any, Any], of: Subject) -> Grid:
