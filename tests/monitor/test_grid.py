@@ -66,6 +66,13 @@ def test_held_ties_keep_their_flows(old):
     assert red(stage) == ["South"]
 
 
+@pytest.mark.parametrize(("south", "shown"), [(True, True), (None, None), (False, False)])
+def test_the_grid_is_secure_only_if_every_group_is(south, shown):
+    stage = Stage(TIES).run("12:00", FLOWS, ["South"], secure=True)
+    assert stage.run("12:00", FLOWS, ["East", "North"], run=1, secure=south).get("grid")["secure"] is shown
+    assert stage.run("12:15", FLOWS).get("grid")["secure"] is None
+
+
 @pytest.mark.parametrize("own", [2, 1])
 def test_groups_that_are_cut_apart_both_stand(own):
     stage = Stage(TIES).run("12:00", FLOWS, without=["South"])
@@ -85,6 +92,8 @@ def test_groups_that_are_cut_apart_both_stand(own):
         ("time ran out in region 10; the regions disagree by 3 MVA (regions 1 and 10)", "", ["10"]),
         ("region 1 waited 60 s for region 10 (it answers, but sends nothing)", "", ["10"]),
         ("region 1 waited 60 s for region 10 (it answers, but sends nothing)", "1 b", ["1 b"]),
+        ("it was ended at its deadline, while region 1 waited for region 10. The last plan", "", ["10"]),
+        ("stale data: region 10 has not refreshed its loads, and region 1 has fail_on_stale set", "", ["10"]),
         ("it stalled; the regions disagree by 3 MVA (regions 1 and 10)", "", ["1", "1 b", "10"]),
     ],
 )

@@ -61,9 +61,10 @@ def grid_of(
     ]
     if newest is None:
         return Grid(centres=centres, ties=ties)
-    return Grid(
-        **newest.model_dump(include={"run", "interval", "started_at", "periods"}), centres=centres, ties=ties
-    )
+    facts = newest.model_dump(include={"run", "interval", "started_at", "periods"})
+    verdicts = {run.secure for run in present.values()}
+    secure = False if False in verdicts else None if None in verdicts else True
+    return Grid(**facts, secure=secure, centres=centres, ties=ties)
 
 
 def _unsolved(statuses: Mapping[str, AgentStatus], good: Mapping[str, RunSummary]) -> list[Tie]:

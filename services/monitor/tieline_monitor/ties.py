@@ -24,6 +24,7 @@ class Tie(Row):
     flows: dict[str, float] = Field({}, description="MW that leave each end, by region; where published")
     p_mw: float | None = Field(None, description="From the first region to the second, at the sending end")
     loading_percent: float | None = None
+    held_from: int | None = Field(None, description="The run at whose flow it is held")
 
     def leaving(self, region: str) -> float | None:
         """Where only the far end is known, the losses are left out."""
@@ -82,6 +83,7 @@ def _of_pair(pair: tuple[str, ...], told: Mapping[str, list[PublishedTie]]) -> l
                 flows=flows,
                 p_mw=None if sender is None else flows[sender] * (1 if sender == pair[0] else -1),
                 loading_percent=max(loadings, default=None),
+                held_from=first.held_from,
             )
         )
     return found

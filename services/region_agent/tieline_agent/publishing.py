@@ -1,10 +1,12 @@
 """The flows that viewers may see: those to each neighbour that, like this region, has `publish_flows`."""
 
 import json
+import math
 from collections.abc import Collection
 
-from tieline._network.dispatch import Dispatch
+from tieline._network.dispatch import Dispatch, TieResult
 from tieline._network.equipment.branch import BRANCH
+from tieline._network.region import Region
 from tieline._network.ties import named_ties
 from tieline._operations.status.agent import Runs
 from tieline._operations.status.flows import PlannedFlows, PlannedTie, PublishedTie
@@ -33,7 +35,8 @@ def published_ties(state: State, dispatch: Dispatch) -> list[PublishedTie]:
             kind="ac" if tie.kind == BRANCH.tie_kind else "dc",
             state="held" if tie.held else "solved",
             p_mw=tie.p_mw,
-            loading_percent=tie.loading_percent,
+            loading_percent=_loading(tie, state.ledger.grid if tie.held else state.grid),
+            held_from=tie.held_from,
         )
         for tie in dispatch.ties
     ]
@@ -44,6 +47,17 @@ def published_ties(state: State, dispatch: Dispatch) -> list[PublishedTie]:
         if (tie.region, tie.name) not in carrying
     ]
     return _allowed(found, state.run.publishing)
+
+
+def _loading(flow: TieResult, grid: Region) -> float | None:
+    """A DC link has no rating, so its loading is of the most that it may carry in that direction."""
+    if flow.loading_percent is not None or flow.kind == BRANCH.tie_kind:
+        return flow.loading_percent
+    for tie, kind, row, end in named_ties(grid):
+        if row is not None and (tie.region, tie.name) == (flow.region, flow.name):
+            most = kind.most_received(row, end if flow.p_mw < 0 else 1 - end)
+            return 100 * abs(flow.p_mw) / most if 0 < most < math.inf else None
+    return None
 
 
 def publish_plan(state: State, dispatch: Dispatch) -> None:

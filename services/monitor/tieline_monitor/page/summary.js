@@ -29,7 +29,7 @@ function notesOf(status, grid) {
   const failed = tone(status.state) === "bad" || status.state === "cancelled";
   return [
     status.message || (down.length && `no answer from region ${down.join(", ")}`),
-    failed && grid.run && !status.what_if && "the last plan stands",
+    failed && grid.run && !status.what_if && !/last plan stands/i.test(status.message) && "the last plan stands",
     without.length && `without ${names(without)}, ${scheduled ? "silent at the gate, " : ""}whose ties are held`,
     apart.length && `${apart.length} groups run apart: ${apart.join("; ")}`,
   ].filter(Boolean).map(capital);
@@ -71,10 +71,11 @@ function drawShed(grid, centres) {
   else headline("shed", megawatts(total(shedding.map((centre) => centre.shed_mw))), detail, "wait");
 }
 
-function drawSecurity({ run, secure }) {
+function drawSecurity({ run, secure, ties }) {
+  const partly = ties.some((tie) => tie.state === "held") ? ", with ties held" : "";
   if (secure === null) headline("secure", "–", run ? "not checked" : "", "none");
-  else if (secure) headline("secure", "Secure", "against the listed outages", "good");
-  else headline("secure", "Not secure", "a listed outage breaks a limit", "wait");
+  else if (secure) headline("secure", "Secure", `against the listed outages${partly}`, "good");
+  else headline("secure", "Not secure", "not every listed outage is survived", "wait");
 }
 
 export function drawNext({ next }, time) {

@@ -62,7 +62,7 @@ export function drawTies(grid) {
     const bar = html("i", { style: { width: `${Math.min(100, tie.loading_percent).toFixed(0)}%` } });
     return html("tr", { "data-link": linkKey(tie), class: loadingClass(tie) },
       heading(tieName(tie), route),
-      cell(tie.state === "held" && html("small", { class: "tag" }, "held"), tie.p_mw === null ? quiet(amount) : amount),
+      cell(tie.state === "held" && html("small", { class: "tag" }, tie.held_from ? `held from run ${tie.held_from}` : "held"), tie.p_mw === null ? quiet(amount) : amount),
       cell(loadingText(tie), tie.loading_percent !== null && html("span", { class: "gauge" }, bar)));
   });
   update(byId("ties"), rows.length ? rows : [html("tr", {}, html("td", { colspan: 3 }, quiet("No tie is known")))]);

@@ -8,7 +8,8 @@ from collections.abc import Collection
 
 from tieline._operations.status.latest import Group
 
-_DISPUTE = "; the regions disagree by"  # What follows names the ends of ties, not causes.
+# These name the ends of ties, or the region that noticed, not causes.
+_ASIDE = re.compile(r"; the regions disagree by.*|, (and|but) region .* has (fail_on_stale set|one)")
 
 
 def at_fault(group: Group, names: Collection[str], down: Collection[str]) -> set[str]:
@@ -17,8 +18,8 @@ def at_fault(group: Group, names: Collection[str], down: Collection[str]) -> set
     silent = group.parties.intersection(down)
     blamed: set[str] = set()
     for status in failed:
-        cause = status.message.partition(_DISPUTE)[0]
-        waiting = re.match(r"region .*? waited \d+ s for (.*)", cause)
+        cause = _ASIDE.sub("", status.message)
+        waiting = re.search(r"(?: waited(?: \d+ s)? for| word from) (region .*)", cause)
         # Whoever was waited for may itself have been waiting for one that is down.
         blamed |= (silent or _named(waiting[1], names)) if waiting else _named(cause, names)
     return blamed or {status.region for status in failed}

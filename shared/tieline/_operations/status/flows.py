@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from tieline._core.records import Row
+from tieline._core.records import Row, if_used
 
 
 class PublishedTie(Row):
@@ -16,6 +16,7 @@ class PublishedTie(Row):
     state: Literal["solved", "held", "out"] = "solved"
     p_mw: float | None = Field(None, description="Leaving the region; null unless published")
     loading_percent: float | None = Field(None, description="Null unless published, and if it has no rating")
+    held_from: int | None = if_used(None, "The run at whose flow it is held")
 
 
 class PlannedTie(Row):

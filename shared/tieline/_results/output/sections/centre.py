@@ -1,5 +1,6 @@
 """What a centre's report opens with: its set-points, its most loaded branches, and its ties."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -80,14 +81,14 @@ def _units(points: SetPoints) -> Grid:
         started = unit.previous_p_mw is not None and unit.previous_vm_pu is None
         return "out of service" if unit.vm_pu is None else "back in service" * started
 
-    units = points.generators
+    units, at_bus = points.generators, Counter(unit.bus for unit in points.generators)
     if len(units) > _SHORT_LIST:
         units = sorted(units, key=lambda unit: -abs(_change(unit.p_mw, unit.previous_p_mw) or 0))
     columns = {"Unit": "", "MW": POWER, "Change MW": _CHANGE, "MVAr": POWER, "Change MVAr": _CHANGE}
     columns |= {"Voltage p.u.": ".4f", "Change p.u.": "+z.4f", "Name": "", "Remark": ""}
     rows = [
         (
-            f"{unit.id} at bus {unit.bus}",
+            f"Bus {unit.bus}" + f", unit {unit.id}" * (unit.id != "1" or at_bus[unit.bus] > 1),
             *(unit.p_mw, _change(unit.p_mw, unit.previous_p_mw)),
             *(unit.q_mvar, _change(unit.q_mvar, unit.previous_q_mvar)),
             *(unit.vm_pu, _change(unit.vm_pu, unit.previous_vm_pu)),
