@@ -65,6 +65,9 @@ def init(
     publish_flows: Annotated[
         bool, typer.Option("--publish-flows", help="Let viewers see the flows to neighbours that do so too.")
     ] = False,
+    publish_shed: Annotated[
+        bool, typer.Option("--publish-shed", help="Let viewers see how much load it sheds.")
+    ] = False,
     every: Annotated[
         str | None, typer.Option(metavar="TIME", help="Run by the clock, an interval every TIME, as 15min.")
     ] = None,
@@ -147,7 +150,9 @@ def init(
         port,
         bind,
         image,
-        {"publish_cost": publish_cost, "publish_flows": publish_flows, **schedule, **keys},
+        {"publish_cost": publish_cost, "publish_flows": publish_flows}
+        | ({"publish_shed": True} if publish_shed else {})
+        | {**schedule, **keys},
         files,
     )
     print_notes(
