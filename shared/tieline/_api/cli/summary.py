@@ -17,6 +17,7 @@ from tieline._io.matpower.rows import names_of
 from tieline._network.dispatch import by_node
 from tieline._network.equipment.registry import KINDS, LINES
 from tieline._results.output.page import grid
+from tieline._results.output.shedding import by_bus, headlines
 from tieline._results.output.trade import (
     PERIOD_HEADERS,
     SETTLEMENT_HEADERS,
@@ -41,6 +42,9 @@ def print_summary(name: str, result: ResultFile, case: Case | None = None) -> No
         outcome = "assessed" if result.converged else f"not assessed: {result.status}"
     console.print(f"{name}: {outcome}", style="bold green" if result.converged else "bold red")
     if result.converged:
+        curtailed = headlines(result) or ({} if result.shed is None else {"shed": "nothing"})
+        for what, text in curtailed.items():
+            console.print(f"{what.title():8} {text}", style=None if text == "nothing" else "bold red")
         console.print(f"{objective_name(result):8} {result.objective:z,.2f} {cost_basis(result)}")
     if iterated := result.method != "central" and result.iterations:
         console.print(f"Residual Γ = {result.residual:.1e}")
@@ -51,6 +55,9 @@ def print_summary(name: str, result: ResultFile, case: Case | None = None) -> No
             f"{traffic.values:,} values, {traffic.bytes / 1000:,.0f} kB"
         )
     console.print(f"Time     {result.seconds.wall:.1f} s; critical path {result.seconds.critical_path:.1f} s")
+    if result.converged and headlines(result):
+        rows = by_bus(moments(result), case)
+        _table([header for header, _ in rows.headers], rows.rows)
     print_security(result, case)
     if result.assessed:
         return

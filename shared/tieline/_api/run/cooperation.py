@@ -16,6 +16,8 @@ from tieline._io.ties.split import Part, split_case
 from tieline._network.causes import causes, shortfalls
 from tieline._network.dispatch import by_node
 from tieline._network.objective import objective_in
+from tieline._network.shedding import PRICE_KEY
+from tieline._results.output.shedding import amount
 from tieline._results.output.trade import Worth, balances
 from tieline._results.result import ResultFile
 
@@ -31,7 +33,7 @@ def cooperation(result: ResultFile, case: Case, private: Mapping[str, Private]) 
         )
     if (objective := objective_in(result.options)) == "losses":
         raise InputError("cooperation: settles trade in money, which --objective losses does not give")
-    chosen = Chosen.read({"objective": objective})
+    chosen = Chosen.read({"objective": objective, PRICE_KEY: result.options.get(PRICE_KEY)})
     if result.region:
         parts = {result.region: Part(case, {})}
     else:
@@ -54,7 +56,7 @@ def _alone(own: Part, private: Private, chosen: Chosen) -> tuple[bool | None, fl
 
     case = without_dead(own.case)
     grid = whole(case).model_copy(update={"interfaces": interfaces(case, own.indices.get("branch", ()))})
-    grid = chosen.in_period(grid, Scope(case)).model_copy(update={"moves": []})
+    grid = chosen.in_period(grid, Scope(case)).model_copy(update={"moves": [], "options": chosen.recorded()})
     for (
         table,
         indices,
@@ -69,7 +71,9 @@ def _alone(own: Part, private: Private, chosen: Chosen) -> tuple[bool | None, fl
     added = [private.additions] if private.additions else []
     part = solve_centrally(grid, Settings(method="central"), additions=added, solver_name=private.solver)
     if part.status == "converged":
-        return True, part.dispatch.cost, ""
+        lacks = {"shed": part.dispatch.shed_mw, "spill": part.dispatch.spilled_mw}
+        what = " and ".join(f"{verb} {amount(mw)} MW" for verb, mw in lacks.items() if mw)
+        return not what, part.dispatch.cost, what and f"It would {what}, which its cost includes."
     why_not = " ".join(causes([grid])[:3]) or part.message
     why_not += " Its extension's constraints count too." * any(one.constraints for one in added)
     return False if part.status == "infeasible" else None, None, why_not

@@ -25,6 +25,8 @@ _COLOURS = (
     *("#8db8ee", "#f5b57a", "#85d1ac", "#eba0d3", "#b8a8ee", "#7fd5e2", "#f0a0a6", "#d4c465"),
 )
 _INK, _GREY, _PALE = "#1c2430", "#66758a", "#d5dae2"
+# What is stacked on the regions' generation.
+_LAYERS = {"Stores": _GREY, "Net import": _PALE, "Spilled": "#7a4a1e", "Load shed": "#e3001b"}
 _PER_MWH = "per MWh"
 _MOST_LINES, _MOST_TICKS = 8, 6
 _TICK_HOURS = (0.25, 0.5, 1, 2, 4, 6, 12, 24, 48, 96, 168)
@@ -92,15 +94,19 @@ def _regions(day: Sequence[Moment]) -> Iterator[Panel]:
             prices[row.region][k] = np.mean([bus.lam_p for bus in result.buses if bus.region == row.region])
         for store in result.storage:
             more["Stores"][k] += store.p_mw
+        if result.spilled_mw:
+            more["Spilled"][k] = -result.spilled_mw
         for tie in result.ties:
             more["Net import"][k] -= tie.p_mw
+        if result.shed_mw:
+            more["Load shed"][k] = result.shed_mw
     largest = set(sorted(made, key=lambda name: -abs(made[name].sum()))[: len(_COLOURS)])
     colours = dict(zip([name for name in made if name in largest], _COLOURS, strict=False))
     labels = {name: "Region " * name.isdigit() + _label(name) for name in colours}
     layers = [(labels[name], colour, made[name]) for name, colour in colours.items()]
     if others := [made[name] for name in made if name not in largest]:
         layers.append((f"{len(others)} more", _PALE, np.sum(others, axis=0)))
-    layers += [(name, _GREY if name == "Stores" else _PALE, values) for name, values in more.items()]
+    layers += [(name, colour, more[name]) for name, colour in _LAYERS.items() if name in more]
     # What takes power in hangs below the axis.
     areas, above, below = [], np.zeros(len(day)), np.zeros(len(day))
     for label, colour, values in layers:

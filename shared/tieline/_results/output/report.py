@@ -10,6 +10,7 @@ from tieline._results.output.page import render
 from tieline._results.output.sections import centre, day, exchange, limits, outages, state, transfers
 from tieline._results.output.sections.convergence import convergence
 from tieline._results.output.sections.section import Section, Subject
+from tieline._results.output.sections.shedding import shedding
 from tieline._results.output.trade import Worth
 from tieline._results.periods import cost_basis, moments, objective_name
 from tieline._results.result import ResultFile
@@ -18,6 +19,7 @@ from tieline._results.result import ResultFile
 _SECTIONS: tuple[Callable[[Subject], Section | None], ...] = (
     # What to do, and what to watch.
     centre.set_points,
+    shedding,
     centre.loaded_branches,
     centre.own_ties,
     outages.outages,

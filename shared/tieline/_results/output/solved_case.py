@@ -50,6 +50,11 @@ def solved_case(result: ResultFile, case: Case, stem: str, remarks: Sequence[str
             f"Store {s.index} injects {s.p_mw!r} MW and {s.q_mvar!r} MVAr at bus {s.bus}."
             for s in result.storage
         ),
+        *(
+            f"Bus {s.bus} sheds {s.p_mw!r} MW and {s.q_mvar!r} MVAr, which its Pd and Qd here leave out."
+            for s in result.shed or ()
+        ),
+        *(f"Bus {s.bus} spills {s.p_mw!r} MW, which its Pd here includes." for s in result.spilled or ()),
     ]
     if any(bus.mu_vm_max is None for bus in result.buses):
         comments.append("An earlier release found this result. Where it kept no shadow prices, they are 0.")
@@ -77,6 +82,11 @@ def _solved_tables(result: ResultFile, case: Case) -> dict[str, Table]:
             tables[key][place, -len(more) :] = [getattr(out, field) or 0.0 for field in more.values()]
     for place, row in zip(places, result.buses, strict=True):
         bus[place, [c.VM, c.VA]] = row.vm_pu, row.va_degree
+    # A power flow of the file must find the same state.
+    for shed in result.shed or ():
+        bus[bus_rows(case, np.array(shed.bus, float)), [c.PD, c.QD]] -= shed.p_mw, shed.q_mvar
+    for spill in result.spilled or ():
+        bus[bus_rows(case, np.array(spill.bus, float)), c.PD] += spill.p_mw
     bus[np.isin(bus[:, c.BUS_I], case.dead), c.BUS_TYPE] = c.ISOLATED  # or a power flow would be singular
     voltage = dict(bus[:, [c.BUS_I, c.VM]].tolist())
     if result.converged:  # as MATPOWER leaves the units that are off

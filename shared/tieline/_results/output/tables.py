@@ -14,7 +14,7 @@ from tieline._network.equipment.branch import BRANCH
 from tieline._network.equipment.control import CONTROL
 from tieline._network.equipment.kind import Equipment
 from tieline._network.equipment.registry import KINDS
-from tieline._results.output import security
+from tieline._results.output import security, shedding
 from tieline._results.output.binding import Limit, binding_limits
 from tieline._results.output.trade import (
     Balance,
@@ -43,6 +43,7 @@ _HEADERS = {
     },
     "limits": " ".join(Limit._fields),
     **security.HEADERS,
+    **shedding.HEADERS,
     "extension": " ".join(Added.model_fields),
     "history": "iteration residual dual_residual",
     "summary": "format_version case status method objective_per_hour iterations exchanges residual wall_s"
@@ -90,10 +91,14 @@ def table_rows(
     def of_outages(name: str) -> list[Sequence[Any]]:
         return each(lambda moment: security.security_rows(moment.result)[name])
 
+    def curtailed(name: str) -> list[Sequence[Any]]:
+        return each(lambda moment: shedding.shedding_rows(name, moment.result, case))
+
     summed: dict[str, Sequence[Sequence[Any]]] = {}
     if result.periods:
         summed = {"periods": each(lambda moment: [totals(moment)]), "settlement": settlements(day)}
     return {
+        **{name: curtailed(name) for name in shedding.HEADERS if result.shed is not None},
         **summed,
         "regions": each(lambda moment: balances(moment.result)),
         "ties": each(lambda moment: ties(moment.result, case)),

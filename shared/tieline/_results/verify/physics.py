@@ -15,6 +15,7 @@ from tieline._io.matpower import case as c
 from tieline._io.matpower.case import Case, Table, bus_rows, in_service
 from tieline._io.matpower.islands import without_dead
 from tieline._io.matpower.powers import branch_flows, bus_loads
+from tieline._results.verify import shedding
 from tieline._results.verify.coupling import ENERGY, RAMP, energy_errors, ramp_excesses
 from tieline._results.verify.objective import move_errors, value_of
 from tieline._results.verify.reported import Point, read_reported
@@ -40,6 +41,8 @@ TOLERANCES = {
     "charging while discharging (MW)": 0.01,
     ENERGY: 0.01,
     RAMP: 0.01,
+    shedding.SHEDDING: 0.01,
+    shedding.PRICE: 1e-9,
     "reported cost (relative)": 1e-6,
     "tie limit (MVA)": 0.1,
     "border or interface limit (MW)": 0.1,
@@ -96,7 +99,16 @@ def violations(
         first = result["periods"][0]
         odd = [
             key
-            for key in (*TABLE_KEYS.values(), "ramps", "ties", "moves", "borders", "interfaces")
+            for key in (
+                *TABLE_KEYS.values(),
+                "ramps",
+                "ties",
+                "shed",
+                "spilled",
+                "moves",
+                "borders",
+                "interfaces",
+            )
             if result.get(key, []) != first.get(key, [])
         ]
         found.append(Violation("top-level tables that differ", len(odd), f"{listed(odd)}, against period 1"))
@@ -106,7 +118,9 @@ def violations(
     objective = str(reported.options.get("objective", "cost"))
     for k, pair in enumerate(zip(cases, points, strict=True), 1):
         period = f" in period {k}" * (len(points) > 1)
-        found += [v._replace(where=v.where + period) for v in point_violations(*pair, per_hour, objective)]
+        more = per_hour + shedding.shedding_cost(pair[1], shedding.stated_price(reported))
+        found += [v._replace(where=v.where + period) for v in point_violations(*pair, more, objective)]
+    found += [_of_shedding(*error) for error in shedding.stated_errors(reported)]
     if not any(v.kind.startswith("rows") for v in found):
         free = (final_energy or reported.final_energy) == "free"
         timed = reported.periods or [reported.model_copy(update={"hours": cases[0].time_elapsed})]
@@ -137,8 +151,13 @@ def point_violations(
         if objective != "cost":  # it takes the place of the case's costs
             added_cost += value_of(objective, case, point)
         check.run(added_cost)
+        curtailed = [_of_shedding(*error) for error in shedding.shedding_errors(case, point)]
     moves = [Violation("reported move (MW)", *error) for error in move_errors(case, point)]
-    return [*check.worst.values(), *moves]
+    return [*check.worst.values(), *moves, *curtailed]
+
+
+def _of_shedding(kind: str, amount: float, where: str) -> Violation:
+    return Violation(kind, float(np.nan_to_num(amount, nan=np.inf)), where)
 
 
 def _cost_error(reported: float, cost: float) -> Violation:
@@ -179,6 +198,9 @@ def _mismatch(case: Case, reported: Point) -> Violation | None:
     }
     if astray := [printable(tie.name, 40) for tie in reported.ties if tie.node not in live]:
         count, places = count + len(astray), [*places, f"ties {listed(astray, 5)} at no bus of the case"]
+    if wrong_buses := shedding.astray(reported, live):
+        count += len(wrong_buses)
+        places.append(f"shed or spilled at bus {listed(wrong_buses, 5)}, twice or at no bus of the case")
     return Violation("rows missing or not in the case", count, "; ".join(places)) if count else None
 
 
@@ -222,6 +244,9 @@ class _Check:
             if tie.node >= 0:
                 self._drawn[bus_rows(self._case, np.array(tie.bus, float))] += complex(tie.p_mw, tie.q_mvar)
             cost += tie.cost
+        for sign, rows in ((-1, self._reported.shed), (1, self._reported.spilled)):
+            at = bus_rows(self._case, np.array([row.bus for row in rows], float))
+            self._drawn[at] += [sign * complex(row.p_mw, row.q_mvar * (sign < 0)) for row in rows]
         self._note("bus balance (MVA)", bus, np.abs(self._drawn[live]))
         error = _cost_error(self._reported.objective, cost + added_cost)
         self.worst[error.kind] = error

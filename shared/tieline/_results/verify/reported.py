@@ -93,6 +93,13 @@ class _Border(_Fields):
     p_mw: float
 
 
+class _Shed(_Fields):
+    bus: int
+    p_mw: float
+    q_mvar: float = 0.0
+    price: float | None = None
+
+
 class _Tie(_Fields):
     name: str
     kind: str = ""
@@ -154,6 +161,10 @@ class Point(_Tables):
     hours: float = 1.0
     ties: list[_Tie] = []
     ramps: list[_Ramp] = []
+    shed: list[_Shed] = []
+    spilled: list[_Shed] = []
+    shed_mw: float | None = None
+    spilled_mw: float | None = None
     moves: list[_Move] = []
     borders: list[_Border] = []
     interfaces: list[_Interface] = []
@@ -165,6 +176,8 @@ class Reported(Point):
     periods: list[Point] = []
     region: str | None = None
     secure: bool | None = None
+    shed_mwh: float | None = None
+    spilled_mwh: float | None = None
     starts_from: int | None = None
     profile_digest: str | None = None
     final_energy: Literal["initial", "free"] | None = None

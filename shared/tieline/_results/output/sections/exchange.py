@@ -40,7 +40,7 @@ def cooperation(of: Subject) -> Section | None:
         "Per hour. Alone, a region serves its own load with all its ties open. With trade, it bears its own "
         "cost and settles its imports and exports as above."
     )
-    notes = [note(f"Region {w.region} alone: {w.why_not}") for w in of.worth if w.cost_alone_per_hour is None]
+    notes = [note(f"Region {w.region} alone: {w.why_not}") for w in of.worth if not w.stands_alone]
     return Section("cooperation", "What cooperation is worth", [how, table(_cooperation(of.worth)), *notes])
 
 
@@ -75,11 +75,11 @@ def _trade(regions: Sequence[Balance]) -> Grid:
 def _cooperation(worth: Sequence[Worth]) -> Grid:
     columns = {"Region": "", "Cost alone": "s", "Own cost": MONEY, "Paid for trade": MONEY}
     columns |= {"Cost with trade": MONEY, "Saving": MONEY}
-    lacking = {False: "cannot stand alone", None: "not found"}
+    lacking: dict[bool | None, str] = {False: "cannot stand alone", None: "not found"}
     rows = [
         (
             w.region,
-            format(w.cost_alone_per_hour, MONEY) if w.stands_alone else lacking[w.stands_alone],
+            lacking[w.stands_alone] if (cost := w.cost_alone_per_hour) is None else format(cost, MONEY),
             *(w.own_cost_per_hour, w.paid_for_trade_per_hour, w.cost_with_trade_per_hour, w.saving_per_hour),
         )
         for w in worth
