@@ -15,18 +15,13 @@ from tieline._results.part import RegionResult
 from tieline_agent.ledger import Prepared
 from tieline_agent.state import State
 
-_OLD_FILE = (
-    "usual ratings: this centre's region file has no emergency limits, so rateA and a move of 2 % stand in; "
-    "any `tieline site update` adds them"
-)
-
 
 def terms_of(state: State, asked: Terms) -> Terms:
     """An assessment leaves out the centres that its run did, and takes no other term."""
     if asked != Terms(assess=asked.assess):
         raise InputError("assess: goes with no other term, as it takes those of the run that it assesses")
     part = _solved(state, asked.assess)
-    return Terms(assess=part.run, without=tuple(part.without))
+    return Terms(assess=part.run, without=tuple(part.without), what_if=part.what_if)
 
 
 def prepare(state: State, terms: Terms) -> Prepared:
@@ -51,7 +46,7 @@ def carried_over(state: State) -> dict[str, Any]:
     """What an assessment's result has of its run's."""
     text = state.store.result(state.run.terms.assess)
     part = RegionResult.model_validate_json(text) if text else None
-    return {name: getattr(part, name) for name in ("interval", "what_if", "stale", "set_points") if part}
+    return {name: getattr(part, name) for name in ("interval", "stale", "set_points") if part}
 
 
 def _solved(state: State, number: int) -> RegionResult:
@@ -82,7 +77,7 @@ def _with_todays_list(state: State, part: RegionResult) -> tuple[Region, list[st
         notes += held
     else:
         notes.append(f"earlier outages: the case's rows have changed, so the list is that of run {part.run}")
-    return grid.model_copy(update={"secure": False}), notes + [_OLD_FILE] * (grid.emergency is None)
+    return grid.model_copy(update={"secure": False}), notes
 
 
 def _numbered_alike(a: Region, b: Region) -> bool:

@@ -4,6 +4,7 @@ import logging
 
 from tieline._core.errors import InputError
 from tieline._core.text import read_bytes
+from tieline._network.dispatch import Dispatch
 from tieline._network.opf.extension import Extension
 from tieline_agent.jobs import Choices, unusable_choices
 from tieline_agent.state import State
@@ -25,4 +26,6 @@ def keep(state: State) -> str | None:
 
 def kept(state: State) -> Choices:
     file, code, solver = map(state.store.get, ("run_extend_file", "run_extend", "run_solver"))
+    if solved := state.store.get("run_solved"):
+        return Choices(solved=Dispatch.model_validate_json(solved))
     return Choices(Extension(file, code) if file else None, solver)

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 class Choices(NamedTuple):
     extension: Extension | None = None
     solver: str | None = None
+    solved: Dispatch | None = None  # to be assessed
 
     def private(self, region: Region) -> Private:
         """Runs the centre's code, which only the solver process may do."""
@@ -36,7 +37,7 @@ class Choices(NamedTuple):
         except InputError as error:
             logging.getLogger("tieline").error("%s", error)
             raise RunAborted(unusable_choices(region.name)) from None
-        return Private(added.get(region.name), self.solver)
+        return Private(added.get(region.name), self.solver, self.solved)
 
 
 def unusable_choices(region: str) -> str:
@@ -93,10 +94,11 @@ class Stepper:
 
     def __init__(self, machine_type: "type[Machine] | None" = None) -> None:
         # Only the solver process makes a stepper, and the service should not load the solvers.
-        from tieline._algorithms.machine import Machine
+        from tieline._algorithms.assessor import machine_for
         from tieline._network.opf.statement import Compiler
 
-        self._type, self._compiler = machine_type or Machine, Compiler()
+        self._type_for = (lambda _: machine_type) if machine_type else machine_for
+        self._compiler = Compiler()
         self._machine: Machine | None = None
 
     def do(self, job: Job) -> Outcome:
@@ -114,7 +116,7 @@ class Stepper:
             self._machine = None  # should the new one fail, the old one must not report for it
             private = setup.choices.private(setup.region)
             if setup.state is None:
-                self._machine = self._type(
+                self._machine = self._type_for(private)(
                     setup.region,
                     setup.settings,
                     setup.warm,
@@ -123,7 +125,7 @@ class Stepper:
                     private=private,
                 )
             else:
-                self._machine = self._type.restore(
+                self._machine = self._type_for(private).restore(
                     setup.region, setup.settings, setup.state, self._compiler, private
                 )
         if (machine := self._machine) is None:

@@ -16,6 +16,11 @@ def open_run_after_upgrade(state: State) -> int | None:
 
 def lacks_feature(state: State, letter: Letter, refusal: str) -> str | None:
     """Explains the refusal of a hello with periods or newer terms, which are unknown fields to them."""
+    if not letter.round and state.run.terms.assess and "assess" in refusal:
+        return (
+            f"region {letter.peer} has an older release, which cannot assess outages. "
+            f"Upgrade region {letter.peer}"
+        )
     if not letter.round and state.run.terms.what_if and "what_if" in refusal:
         return (
             f"region {letter.peer} has an older release, which has no --what-if, and would take the run for "

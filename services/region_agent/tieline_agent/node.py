@@ -17,7 +17,7 @@ from tieline._protocol.rounds.step import Verdict
 from tieline._protocol.wire.call import Call
 from tieline._protocol.wire.message import Message, Refusal
 from tieline._protocol.wire.payload import Terms
-from tieline_agent import runs
+from tieline_agent import assessing, runs
 from tieline_agent.admission import Refused, admit
 from tieline_agent.jobs import Job, Outcome
 from tieline_agent.state import Clock, State
@@ -85,7 +85,8 @@ class Node:
         with self._event():
             if started := self.run.at_rest:
                 try:
-                    self.state.ledger.prepare(terms)
+                    terms = assessing.terms_of(self.state, terms) if terms.assess else terms
+                    assessing.prepare(self.state, terms)
                 except InputError as error:
                     raise Refused(422, str(error)) from None
                 runs.begin(self.state, self.state.open_run, warm, terms, attempt=1)

@@ -13,7 +13,7 @@ from tieline._network.outages import MOVE_PERCENT
 from tieline._network.region import Region
 from tieline._network.ties import with_ties
 from tieline._results.part import RegionResult
-from tieline_agent import stale, standing
+from tieline_agent import assessing, stale, standing
 from tieline_agent.publishing import publish_plan, published_ties
 from tieline_agent.state import State
 from tieline_agent.store import STORE_GONE
@@ -37,9 +37,10 @@ def close(state: State, dispatch: Dispatch | None) -> None:
     assert verdict
     dispatch, converged = dispatch or Dispatch(), verdict.status == "converged"
     periods, held = state.run.periods, state.store.get("run_held") if state.run.periods else None
-    dispatch = with_ties(
-        state.grid, dispatch, HELD.validate_json(held or "[]") if periods else [state.run.held]
-    )
+    if not state.run.assesses:
+        dispatch = with_ties(
+            state.grid, dispatch, HELD.validate_json(held or "[]") if periods else [state.run.held]
+        )
     ties, flows = dispatch.ties, defaultdict[str, float](float)
     for point in dispatch.snapshots if converged else ():
         for tie in (tie for tie in point.ties if tie.region in state.run.publishing):
@@ -64,7 +65,9 @@ def close(state: State, dispatch: Dispatch | None) -> None:
         if run.terms.horizon:
             publish_plan(state, dispatch)
     result = RegionResult(
-        **run.model_dump(include={"notes", "grid", "next_run", "starts_from", "stale", "wall_seconds"}),
+        **run.model_dump(
+            include={"notes", "grid", "next_run", "starts_from", "assesses", "stale", "wall_seconds"}
+        ),
         format_version=2 if periods or len(getattr(state.grid, STORAGE.key)) else 1,
         region=state.name,
         run=run.number,
@@ -83,7 +86,9 @@ def close(state: State, dispatch: Dispatch | None) -> None:
         traffic=state.traffic,
         round_seconds=state.seconds,
     )
-    if converged and state.grid.named:
+    if run.assesses:
+        result = result.model_copy(update=assessing.carried_over(state) if converged else {})
+    elif converged and state.grid.named:
         result = result.model_copy(update={"set_points": standing.solved(state, run, result)})
     elif run.real and run.terms.interval and not run.next_run:
         standing.stand(state, run.terms.interval, ": ".join(filter(None, verdict)), run)

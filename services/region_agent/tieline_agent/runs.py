@@ -10,7 +10,7 @@ from tieline._protocol.rounds.step import Verdict
 from tieline._protocol.wire.check import Due
 from tieline._protocol.wire.message import LONGEST_CAUSE, Abort, Message, Refusal
 from tieline._protocol.wire.payload import Terms
-from tieline_agent import choices, legacy, sending, stale
+from tieline_agent import assessing, choices, legacy, sending, stale
 from tieline_agent.mailbox import ABORT
 from tieline_agent.result import HELD, close
 from tieline_agent.state import State
@@ -30,15 +30,15 @@ def begin(
     store, config, previous = state.store, state.config, state.run
     store.make_room(config.keep_runs, state.clock() - config.keep_days * 86400)
     try:
-        (grid, facts, held), obstacle = state.ledger.prepare(terms), None
+        (grid, facts, held), obstacle = assessing.prepare(state, terms), None
     except InputError as error:
-        grid, facts, held, obstacle = state.ledger.instant, {}, [], str(error)
+        grid, facts, held, obstacle = state.ledger.instant, {"assesses": terms.assess}, [], str(error)
     if state.unusable:  # The cause may quote the file, so it stays at home.
         obstacle = f"region {state.name} cannot use its region file; its agent's log says why"
     obstacle = choices.keep(state) or obstacle
     store.put("run_grid", grid.model_dump_json())
     store.put("run_held", HELD.dump_json(held) if len(held) > 1 or terms.horizon else None)
-    store.begin_transcript(number, warm and not terms.horizon)
+    store.begin_transcript(number, warm and not (terms.horizon or terms.assess))
     if (terms.horizon and not obstacle) or len(grid.snapshots) > 1:
         facts |= {"periods": len(grid.hours), "hours": math.fsum(grid.hours)}
     state.use(grid)

@@ -70,6 +70,7 @@ class Reporter:
             what_if=run.terms.what_if,
             stale=run.stale,
             secure=run.secure,
+            assesses=run.assesses,
             shed_mw=good.shed_mw if good and state.config.publish_shed else None,
             data_given_at=state.ledger.given_at,
             last_good_run=good and good.run,

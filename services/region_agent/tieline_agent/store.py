@@ -176,6 +176,11 @@ class Store:
         text: str | None = self._one("SELECT result FROM runs WHERE run = ?", run)
         return text
 
+    def grid(self, run: int) -> str | None:
+        """Reads the `Region` that one of the latest runs had, in JSON."""
+        text: str | None = self._one("SELECT grid FROM openings WHERE run = ?", run)
+        return text
+
     def steps(self) -> tuple[list[float], list[Iteration]]:
         """Reads the latest run's CPU times and history."""
         rows = self._execute("SELECT seconds, iteration FROM steps ORDER BY id")

@@ -19,6 +19,7 @@ from tieline._network.equipment.line import Line, rated
 from tieline._network.equipment.registry import LINES, each
 from tieline._network.links import links_of
 from tieline._network.objective import objective_in
+from tieline._network.outages import Outage
 from tieline._network.region import NamedTie, Region
 from tieline._network.snapshots import Change, Snapshot
 
@@ -212,6 +213,22 @@ def _within(snapshot: Snapshot, region: Region) -> Snapshot:
     return snapshot.model_copy(update={"changes": tuple(changes), "out": out})
 
 
+def outages_without(region: Region, absent: Collection[str]) -> tuple[tuple[Outage, ...], list[str]]:
+    """Leaves out those that take a tie to an absent centre, as its flow would move within that centre's grid.
+
+    Also gives a note, if there are any.
+    """
+    keys = {kind.name: kind.key for kind in LINES}
+    held = {(keys[tie.kind], tie.index): tie.name for tie in region.ties if tie.region in absent}
+    kept, names = [], set[str]()
+    for outage in region.outages:
+        lost = {name for (key, index), name in held.items() if index in outage.out.get(key, ())}
+        kept += [] if lost else [outage]
+        names |= lost
+    note = f"outages left out: those of tie {listed(sorted(names, key=natural))}, held for an absent centre"
+    return tuple(kept), [note] * bool(names)
+
+
 def _cut_from(region: Region, absent: Collection[str]) -> Region:
     left, cut = dict[str, object](), [tie for tie in region.ties if tie.region in absent]
     for kind in LINES:
@@ -220,5 +237,6 @@ def _cut_from(region: Region, absent: Collection[str]) -> Region:
     for key in ("far_buses", "far_dc_buses"):
         left[key] = tuple(bus for bus in getattr(region, key) if bus.region not in absent)
     left["borders"] = without_absent(region, absent)
+    left["outages"] = outages_without(region, absent)[0]
     left["ties"] = tuple(tie for tie in region.ties if tie.region not in absent)
     return region.model_copy(update=left)

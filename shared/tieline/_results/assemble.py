@@ -72,6 +72,7 @@ def assemble(parts: Sequence[RegionResult], wall_seconds: float | None = None) -
         history=history,
         started_at=min(filter(None, (part.started_at for part in parts)), default=None),
         interval=gravest.interval,
+        assessed=bool(gravest.assesses),
         what_if=gravest.what_if,
         stale=sorted({name for part in parts for name in part.stale}),
         starts_from=max(part.starts_from or 0 for part in parts) or None,

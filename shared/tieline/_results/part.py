@@ -30,6 +30,7 @@ class RegionResult(Row):
     next_run: int | None = Field(
         None, description="It was begun again as that run: a neighbour was past it, or was upgraded"
     )
+    assesses: int = if_used(0, "It solved nothing, and assessed the dispatch of this run")
     what_if: bool = if_used(False, "It is a study, which gives no set-points")
     stale: list[str] = if_used([], "The centres that had no data for its interval")
     data: DataUsed | None = if_used(None, "Which of the centre's data it took")

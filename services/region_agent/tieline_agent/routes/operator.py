@@ -91,6 +91,7 @@ def operator_routes(agent: Agent) -> APIRouter:
             or terms.horizon != run.terms.horizon
             or terms.what_if != run.terms.what_if
             or terms.secure != run.terms.secure
+            or terms.assess != run.terms.assess
         ):
             raise Refused(409, f"run {run.number} is under way on other terms; cancel it or wait")
         return answer(RunStarted(run=node.run.number, started=started), 201 if started else 200)

@@ -3,8 +3,10 @@
 import math
 import sys
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 
+from tieline._api.cli.progress import live_progress
 from tieline._api.cli.summary import exit_unless_solved, print_summary
 from tieline._api.cli.tables import print_table
 from tieline._api.run.save import save_result
@@ -12,10 +14,12 @@ from tieline._core.wording import listed, printable
 from tieline._io.ties.boundary import schedules
 from tieline._network.region import Region
 from tieline._network.ties import named_ties
-from tieline._operations.operator.day import own_result
+from tieline._operations.operator.centre import Centre
+from tieline._operations.operator.day import await_run, cancel, own_result, start_run
 from tieline._operations.site.card import CARD_FILE, Card
 from tieline._operations.site.config import AgentConfig
 from tieline._operations.site.data import DATA_FILE, read_data
+from tieline._operations.status.agent import RunRequest
 from tieline._results.output.overview import rating_text
 from tieline._results.part import RegionResult
 
@@ -60,6 +64,24 @@ def print_new_card(folder: Path, card: Card) -> None:
     who = ", ".join(card.ties) or "each neighbour"
     print("\n" + printable(f"Send {folder / CARD_FILE} to {who}, who must run `tieline site join` with it."))
     print("Until then no run can be had. A monitor needs the new card too.")
+
+
+def run_and_deliver(folder: Path, centre: Centre, request: RunRequest, out: Path | None) -> None:
+    """Starts a run and waits for it. Ctrl-C cancels it."""
+
+    @cache
+    def tell(text: str) -> None:
+        print(printable(text), file=sys.stderr)
+
+    number = start_run(centre, request, tell)
+    try:
+        with live_progress(centre.region.name) as on_progress:
+            part = await_run(centre, number, tell, on_progress)
+    except KeyboardInterrupt:
+        if not cancel(centre, number := centre.status().run):
+            tell(f"run {number} had reached its verdict, so it is not cancelled")
+        part = await_run(centre, number, tell, None)
+    deliver(folder, part, out)
 
 
 def deliver(folder: Path, part: RegionResult, out: Path | None) -> None:

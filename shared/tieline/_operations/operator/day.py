@@ -117,6 +117,7 @@ def await_run(
             for name in status.waiting_for:
                 problem = status.neighbours[name].problem if name in status.neighbours else None
                 advice = f". To solve without it, press Ctrl-C and add --without {shlex.quote(name)}"
+                advice *= not status.assesses
                 tell(f"waiting for region {name}" + (f": {problem}{advice}" if problem else ""))
         elif on_progress and status.residual is not None:
             on_progress(status.iteration, status.residual)

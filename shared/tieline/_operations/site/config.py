@@ -54,6 +54,7 @@ class AgentConfig(Outbound):
     operator_token_file: File = Path("operator.token")
     viewer_token_file: File | None = None
     extend_file: File | None = None
+    assess_file: File | None = None
     solver: str | None = None
     autostart: bool = True
     publish_cost: bool = False
@@ -89,7 +90,7 @@ class AgentConfig(Outbound):
         own = self.region_file, self.signing_key_file, self.operator_token_file, self.viewer_token_file
         tls = (self.tls.certificate, self.tls.key) if self.tls else ()
         pinned = (neighbour.certificate for neighbour in self.neighbours.values())
-        return [file for file in (*own, self.extend_file, *tls, *pinned) if file]
+        return [file for file in (*own, self.extend_file, self.assess_file, *tls, *pinned) if file]
 
 
 def read_config(path: Path) -> AgentConfig:

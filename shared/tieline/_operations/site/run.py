@@ -63,6 +63,7 @@ class Run(Row):
     cost: float | None = None  # per hour, or over all of its periods
     periods: int = 0  # of a horizon
     hours: float = 1.0
+    assesses: int = 0  # the run whose dispatch it assesses, solving nothing
     starts_from: int | None = None  # the horizon whose stores and units it takes over
 
     def after(self, event: Event, **changes: object) -> Self:
@@ -79,7 +80,7 @@ class Run(Row):
     @property
     def real(self) -> bool:
         """Whether it is meant to be carried out, so that it gives set-points and later runs build on it."""
-        return not self.terms.what_if
+        return not (self.terms.what_if or self.assesses)
 
     @property
     def late(self) -> bool:
@@ -105,6 +106,7 @@ class Run(Row):
             cost=self.cost if verdict and verdict.status == "converged" else None,
             notes=self.notes,
             what_if=self.terms.what_if,
+            assesses=self.assesses,
             stale=self.stale,
             secure=self.secure,
             shed_mw=self.shed_mw,

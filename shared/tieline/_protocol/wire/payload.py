@@ -74,6 +74,9 @@ class Terms(Record):
     hours: Annotated[float, Field(ge=0, le=8784)] = if_used(
         0.0, "The length of each of those periods; an hour if it is not given"
     )
+    assess: Annotated[int, Field(ge=0, lt=2**53)] = if_used(
+        0, "Solve nothing, but run the power flow after each outage from the dispatch of this run"
+    )
     what_if: bool = if_used(False, "A study: it gives no set-points, and no later run builds on it")
     secure: bool = if_used(False, "Find a dispatch that survives every centre's outages")
     scheduled: bool = if_used(False, "The agents' schedule began the run, which ends at its deadline")

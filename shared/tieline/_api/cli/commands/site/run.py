@@ -1,11 +1,8 @@
-import sys
-from functools import cache
 from typing import Annotated
 
 import typer
 
 from tieline._api.cli.options import OutOption, SiteArgument
-from tieline._core.wording import printable
 
 
 def run(
@@ -31,10 +28,9 @@ def run(
     out: OutOption = None,
 ) -> None:
     """Start a run in every centre, and wait for it. Ctrl-C cancels it."""
-    from tieline._api.cli.progress import live_progress
-    from tieline._api.cli.sites import deliver
+    from tieline._api.cli.sites import run_and_deliver
     from tieline._operations.operator.centre import open_centre
-    from tieline._operations.operator.day import await_run, cancel, run_request, start_run
+    from tieline._operations.operator.day import run_request
     from tieline._operations.site.data import DATA_FILE, read_data
     from tieline._results.output.write import check_destination
 
@@ -46,17 +42,4 @@ def run(
     if out and str(out) != "-":
         periods = len(day.snapshots) if horizon and (day := centre.region.horizon) else 0
         check_destination(out, data.own_case() if data else None, periods)
-
-    @cache
-    def tell(text: str) -> None:
-        print(printable(text), file=sys.stderr)
-
-    number = start_run(centre, request, tell)
-    try:
-        with live_progress(centre.region.name) as on_progress:
-            part = await_run(centre, number, tell, on_progress)
-    except KeyboardInterrupt:
-        if not cancel(centre, number := centre.status().run):
-            tell(f"run {number} had reached its verdict, so it is not cancelled")
-        part = await_run(centre, number, tell, None)
-    deliver(folder, part, out)
+    run_and_deliver(folder, centre, request, out)
