@@ -80,6 +80,8 @@ def lightsim(name: str, file: Path, outages: Outages, limits: bool) -> Figures:
     peer, rules, times = Peer(*loaded(name, file)), parameters(fine=False), []
     branches = [*peer.network.get_lines().index, *peer.network.get_2_windings_transformers().index]
     place = {branch: k for k, branch in enumerate(branches)}
+    units = peer.network.get_generators()
+    peer.network.remove_elements(list(units.index[~units.connected]))
     buses = peer.network.get_buses()
     levels = peer.network.get_voltage_levels().nominal_v[buses.voltage_level_id].to_numpy()
     start = (buses.v_mag / levels * np.exp(1j * np.radians(buses.v_angle))).to_numpy()
@@ -129,9 +131,7 @@ def compare(name: str, file: Path, pairs: int, every: int) -> None:
     diverging = [outage for outage in sample if whole["states"][outage] == "diverges"]
     rivals = [rival for rival in runs if rival not in SPLITS]
     print(f"\n{name}: {len(outages):,} outages, of which {len(outages) - len(solvable):,} split an island.")
-    print(
-        f"Of {len(sample)} compared, {len(diverging)} diverge here and {len(sample) - len(theirs)} in pypowsybl."
-    )
+    print(f"Of {len(sample)} compared, {len(diverging)} diverge; in pypowsybl {len(sample) - len(theirs)}.")
     print("; ".join(f"{one}: {statistics.median(r['seconds'] for r in runs[one]):.2f} s" for one in rivals))
     columns = "exchanges", "MB sent", "peak MB", "points from pypowsybl", "points from whole", "other states"
     header("regions", "seconds", *(f"÷ {rival}" for rival in rivals), *columns)
