@@ -17,6 +17,8 @@ from tieline._model.keys import Key
 from tieline._model.program import Program
 from tieline._network.dispatch import Dispatch
 from tieline._network.links import links_of
+from tieline._network.objective import objective_in, yardstick
+from tieline._network.opf.price import merit_order_price
 from tieline._network.opf.reading import read_dispatch, solution_of
 from tieline._network.region import Region
 from tieline._protocol.rounds.boundary import Boundary
@@ -38,6 +40,7 @@ class Problem:
     def __init__(self, region: Region, program: Program) -> None:
         self.region, self.program, self.links = region, program, links_of(region)
         self.boundary = Boundary(region, self.links, program)
+        self._price = merit_order_price(region) if objective_in(region.options) == "redispatch" else None
 
     @cached_property
     def extents(self) -> dict[str, Extent]:
@@ -48,7 +51,7 @@ class Problem:
 
     def cost_magnitude(self, x: Floats) -> float:
         """Rounds the cost down to a power of two, which is all that a region tells of it."""
-        cost = float(self.program.cost.values(x)[0])
+        cost = yardstick(self.region, float(self.program.cost.values(x)[0]), self._price)
         return math.ldexp(0.5, math.frexp(cost)[1]) if cost else 0.0
 
 

@@ -8,9 +8,21 @@ import numpy as np
 from tieline._model.grid import GridModel
 from tieline._network.region import Region
 
+_LOST = 1 / 128  # of the generation, a low figure for the losses
+_MOVED_PU = 0.5
+
 
 def objective_in(options: Mapping[str, Any]) -> str:
     return str(options.get("objective", "cost"))
+
+
+def yardstick(region: Region, cost: float, price: float | None) -> float:
+    """What a method's errors are held against, given the program's cost and the price of a move."""
+    if objective_in(region.options) == "losses":
+        return cost * _LOST  # The program's cost is the generation.
+    if price:  # A good schedule costs nothing to keep, and no error is small beside that.
+        return max(abs(cost), price * region.base_mva * _MOVED_PU * sum(region.hours) / max(region.hours))
+    return cost
 
 
 def state_load(model: GridModel, region: Region) -> None:
