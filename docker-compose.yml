@@ -5,6 +5,10 @@
 #   docker compose run --rm prepare audit .    what crossed the wire
 #   docker compose down --volumes              forget the keys and the runs
 #
+# Three other centres run a day by their schedule, on a fast clock. See docs/control-room.md.
+#
+#   docker compose --profile day up day        then open http://127.0.0.1:8710
+#
 # If ports 87xx are taken, TIELINE_PORT_PREFIX=93 moves them all to 93xx.
 
 x-confined: &confined
@@ -26,6 +30,17 @@ x-check: &check
   interval: 10s
   timeout: 10s
   start_period: 60s
+
+x-centre: &centre
+  <<: *service
+  profiles: [day]
+  command: [tieline-agent, --config, /site/agent.toml]
+  depends_on:
+    prepare-day: {condition: service_completed_successfully}
+  networks: [day]
+  healthcheck:
+    <<: *check
+    test: [CMD, python, -S, /opt/tieline/healthcheck.py, https, "8443"]
 
 services:
   # The only one that sees the whole case. It cuts it into the volumes, and exits.
@@ -107,6 +122,48 @@ services:
       <<: *check
       test: [CMD, python, -S, /opt/tieline/healthcheck.py, https, "${TIELINE_PORT_PREFIX:-87}54"]
 
+  prepare-day:
+    <<: *service
+    profiles: [day]
+    command: [sh, /day.sh, "${TIELINE_PORT_PREFIX:-87}10", "${TIELINE_DAY_SPEED:-90}"]
+    network_mode: none
+    restart: "no"
+    volumes:
+      - ./deploy/day.sh:/day.sh:ro,z
+      - ./cases/sites:/cases:ro,z
+      - day-monitor:/deployment/monitor
+      - north:/deployment/1
+      - east:/deployment/2
+      - south:/deployment/3
+
+  north:
+    <<: *centre
+    volumes: ["north:/site"]
+
+  east:
+    <<: *centre
+    volumes: ["east:/site"]
+
+  south:
+    <<: *centre
+    volumes: ["south:/site"]
+
+  # The day's monitor. Naming it starts the day, and none of the four regions.
+  day:
+    <<: *service
+    profiles: [day]
+    command: [tieline-monitor, --config, /site/monitor.toml, --host, 0.0.0.0]
+    depends_on:
+      north: {condition: service_started}
+      east: {condition: service_started}
+      south: {condition: service_started}
+    volumes: ["day-monitor:/site:ro"]
+    networks: [day, watch-day]
+    ports: ["127.0.0.1:${TIELINE_PORT_PREFIX:-87}10:${TIELINE_PORT_PREFIX:-87}10"]
+    healthcheck:
+      <<: *check
+      test: [CMD, python, -S, /opt/tieline/healthcheck.py, http, "${TIELINE_PORT_PREFIX:-87}10"]
+
 # A link's network joins its two regions; a watch network, one region and the monitor.
 networks:
   link-1-2: {internal: true}
@@ -119,6 +176,8 @@ networks:
   watch-2:
   watch-3:
   watch-4:
+  day: {internal: true}
+  watch-day:
 
 volumes:
   manifest:
@@ -127,3 +186,7 @@ volumes:
   region-2:
   region-3:
   region-4:
+  day-monitor:
+  north:
+  east:
+  south:
