@@ -13,10 +13,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from support.control_room import ControlRoom
+from support.control_room import EVENTS, ControlRoom
 from tieline._io.intervals import interval_label
 
-EVENTS = "stale", "cut off", "back", "tie out", "shed"
 FLAT = 1.05  # of the memory at the end to that at 06:00
 
 

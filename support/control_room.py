@@ -36,6 +36,7 @@ from tieline._operations.site.schedule import duration_text
 
 MIDNIGHT, DAY = datetime(2030, 1, 15, tzinfo=UTC).timestamp(), 86400
 KILL, LATE, CUT, TRIP, SHORTAGE = 2, 4, (8, 10), (14, 16), (18, 20)  # hours
+EVENTS = "stale", "cut off", "back", "tie out", "shed"
 _SKEW = {"North": 0.0, "East": 0.02, "South": -0.02}  # of an interval: 18 s in a quarter of an hour
 _STEPPED_WAIT = 8.0
 
@@ -205,7 +206,6 @@ class ControlRoom(Processes):
                         found[fault(name, f"another view than {other}'s")] += 1
                 ties = {tie.name for tie in result.ties}
                 seen = {
-                    "killed": (hour == KILL, name == "East"),
                     "stale": (hour == LATE, points.stale == ["South"]),
                     "cut off": (CUT[0] <= hour < CUT[1], "North" in points.without),
                     "back": (hour == CUT[1], not points.without),
