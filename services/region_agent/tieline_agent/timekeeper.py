@@ -129,6 +129,7 @@ class Timekeeper:
             horizon=ahead,
             periods=schedule.periods * ahead,
             hours=schedule.every / 3600 * ahead,
+            secure=schedule.secure,
             scheduled=True,
         )
         lost = lost and lost._replace(message=f"{lost.message}. {STANDS}")

@@ -56,6 +56,7 @@ class Schedule(Section):
     deadline: Duration = _FOLLOWS
     wait: Duration = _FOLLOWS
     periods: int = Field(1, ge=1, le=MAX_PERIODS)
+    secure: bool = False
     rehearsal: Rehearsal | None = None
 
     @model_validator(mode="before")

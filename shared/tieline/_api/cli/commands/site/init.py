@@ -82,8 +82,11 @@ def init(
         ),
     ] = None,
     periods: Annotated[
-        int | None, typer.Option(metavar="N", help="Plan N periods of the profile in each run; by default 1.")
+        int | None, typer.Option(metavar="N", help="Look N intervals ahead in each run; by default 1.")
     ] = None,
+    secure: Annotated[
+        bool, typer.Option("--secure", help="Make each scheduled run survive every centre's outages.")
+    ] = False,
     costs: CostsOption = None,
     extend: ExtendOption = None,
     solver: SolverOption = None,
@@ -113,9 +116,9 @@ def init(
         raise InputError(f"--name: {problem}")
     check_image(image, local)
     settings = agent_settings(method, tol, max_iterations, time_limit, options)
-    schedule = schedule_table(every=every, gate=gate, deadline=deadline, periods=periods)
-    if (periods or 1) > 1 and not profile:
-        raise InputError("--periods: needs --profile FILE, whose periods it plans")
+    schedule = schedule_table(
+        every=every, gate=gate, deadline=deadline, periods=periods, secure=secure or None
+    )
     study = StudyOptions(extend, solver, profile=profile, ramp_from_case=ramp_from_case, given=given)
     study.check(settings, here=not image)
     grid, prices = with_given(load_part(case), {}, costs, name, study.chosen.objective)
