@@ -52,14 +52,14 @@ def solve_centrally(
         dispatch, solution, verdict = _solve(
             posed, scale, settings, started, history, on_step, additions, solver_name
         )
-        again = alone(stages.after(Solved(graph, posed, dispatch, verdict, scale, solution)))
+        again = alone(stages.after(Solved(graph, posed, dispatch, verdict, scale, solution, len(history))))
     verdict = stages.verdict(verdict)
     return RegionResult(
         region=region.name,
         method="central",
         status=verdict.status,
         message=verdict.message,
-        dispatch=stages.reported(dispatch.turned_each(repeat(groups))),
+        dispatch=stages.reported((stages.kept() or dispatch).turned_each(repeat(groups))),
         history=history,
         round_seconds=[cpu_seconds() - cpu],
         wall_seconds=time.monotonic() - started,

@@ -93,9 +93,10 @@ class Machine:
     def _dispatch(self, at: Latest | None = None) -> Dispatch:
         if (method := self._method) is None:
             return Dispatch()
-        if not at and not len(method.state.point.x):
+        kept, run = self._opening.stages.kept(), self._run
+        if not (kept or at or len(method.state.point.x)):
             return Dispatch()  # It has yet to solve, as when the regions take turns.
-        dispatch, run = ((at and at.method) or method).dispatch(at.point if at else None), self._run
+        dispatch = kept or ((at and at.method) or method).dispatch(at.point if at else None)
         dispatch = dispatch.turned_each(repeat(dict(run.groups))) if run.groups else dispatch
         if run.heard and not at:
             dispatch = with_parts(dispatch, method.problem.links, run.heard)
@@ -154,7 +155,9 @@ class Machine:
         dispatch, solution = (
             (method.dispatch(), method.solution()) if len(method.state.point.x) else (Dispatch(), None)
         )
-        solved = Solved(method.graph, method.problem.region, dispatch, ended, method.state.scale, solution)
+        solved = Solved(
+            method.graph, method.problem.region, dispatch, ended, method.state.scale, solution, run.counted
+        )
         if not (yield from opening.stages.after(solved)):
             run.verdict = opening.stages.verdict(ended)
             return method

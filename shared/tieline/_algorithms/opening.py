@@ -64,6 +64,9 @@ class Opening:
         graph, offers = yield from (self._meet() if newer or self.stages else self._negotiate())
         offers = offers or (yield from pool(graph, self._offer()))
         run.tuning, self.stale = min(offers.tuning, run.tuning), offers.stale
+        if offers.spreading:
+            self.stages = Stages(self._region, joining=True)
+            run.stages = self.stages.states
         if offers.grouped:
             # Left in, the shifts would have regions start half a turn apart, and wind the wrong way.
             run.groups = yield from Islands(self._problem.region, graph).group_angles()
@@ -174,6 +177,7 @@ class Opening:
             link_sizes=sizes if "total.link_sizes" in self._spec.fields else None,
             grouped=bool(groups_of(self._region.branches).any()),
             tuning=run.tuning,
+            spreading=self.stages.spreading,
             stale=bool(run.brief and run.brief.stale),
         )
 

@@ -22,6 +22,7 @@ class Solved(NamedTuple):
     verdict: Verdict
     scale: float  # what the cost was divided by, which all regions have alike
     solution: Solution | None = None  # the same point, by the model's names
+    iterations: int = 0  # of the run so far
 
 
 class Stage(ABC, Generic[S]):
@@ -31,6 +32,7 @@ class Stage(ABC, Generic[S]):
     """
 
     name: ClassVar[str]  # in the handshake, which fails unless all regions want the stage
+    spreads: ClassVar[bool] = False  # If so, it is enough that one region wants it: the others join.
     state_type: type[S]  # its defaults are those before the first solve
 
     def __init__(self, state: S) -> None:
@@ -47,6 +49,10 @@ class Stage(ABC, Generic[S]):
     @abstractmethod
     def after(self, solved: Solved) -> Coroutine[bool]:
         """Says whether to solve again. It hears of solves that did not converge too."""
+
+    def kept(self) -> Dispatch | None:
+        """An earlier solve's dispatch, if that is the result. The other stages hear of no later solve."""
+        return None
 
     def reported(self, dispatch: Dispatch) -> Dispatch:
         """The last solve's dispatch as the run's result. The run may have been cut short."""

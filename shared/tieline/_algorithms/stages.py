@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from tieline._algorithms.rounding import Rounding
 from tieline._algorithms.secure.stage import Secure
 from tieline._algorithms.settings import Settings
 from tieline._algorithms.stage import Solved, Stage
@@ -13,7 +14,7 @@ from tieline._protocol.rounds.step import Verdict
 
 _TRIAL_TOL = 2e-5
 # Each is asked only once those before it are content, and poses its problem before they do.
-STAGES: tuple[type[Stage[Any]], ...] = (Secure,)
+STAGES: tuple[type[Stage[Any]], ...] = (Secure, Rounding)
 
 
 def limits_for(region: Region, settings: Settings) -> Settings:
@@ -23,11 +24,12 @@ def limits_for(region: Region, settings: Settings) -> Settings:
 
 
 class Stages:
-    def __init__(self, region: Region, saved: dict[str, Any] | None = None) -> None:
+    def __init__(self, region: Region, saved: dict[str, Any] | None = None, *, joining: bool = False) -> None:
+        """`joining` adds the stages that spread, since another region wants them."""
         self._stages = [
             kind(rebuilt((saved or {}).get(kind.name, {}), kind.state_type))
             for kind in STAGES
-            if kind.wanted(region)
+            if kind.wanted(region) or (kind.spreads and (joining or kind.name in (saved or {})))
         ]
 
     def __bool__(self) -> bool:
@@ -38,13 +40,20 @@ class Stages:
         """By name, to be saved."""
         return {stage.name: stage.state for stage in self._stages}
 
+    @property
+    def spreading(self) -> bool:
+        return any(stage.spreads for stage in self._stages)
+
+    def kept(self) -> Dispatch | None:
+        return next(filter(None, (stage.kept() for stage in self._stages)), None)
+
     def posed(self, region: Region) -> Region:
         for stage in reversed(self._stages):
             region = stage.posed(region)
         return region
 
     def after(self, solved: Solved) -> Coroutine[bool]:
-        for stage in self._stages:
+        for stage in [stage for stage in self._stages if stage.kept()] or self._stages:
             if (yield from stage.after(solved)):
                 return True
         return False
@@ -55,6 +64,7 @@ class Stages:
         return dispatch
 
     def verdict(self, last: Verdict) -> Verdict:
+        last = Verdict("converged") if self.kept() else last
         for stage in self._stages:
             last = stage.verdict(last)
         return last

@@ -10,3 +10,5 @@ MAX_TOKENS = 1_000_000  # of code; rows of plain numbers or of one name count as
 MAX_COMPUTED = 100_000_000  # values that a file's statements make, in all
 MAX_BUS_NUMBER = 2**53 - 1
 MAX_NAME = 100  # characters in a region's name
+MAX_STEPS = 9999  # of a tap changer
+WIDEST_SHIFT = 170.0  # degrees that a phase shifter may move; the model has the tangent of half that

@@ -5,12 +5,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+from tieline._core.limits import MAX_STEPS
 from tieline._core.wording import listed, printable
 from tieline._io.matpower import case as c
 from tieline._io.matpower.fields import with_extras_apart
 from tieline._io.matpower.junction import settle
 from tieline._io.matpower.ranges import CHANGERS, STEP_TABLES, table_text
-from tieline._network.equipment.control import MOST_STEPS
 
 ASSUMED_VOLTAGE = 0.9, 1.1
 INNER_VOLTAGE = 0.5, 1.5  # of a star point or a boundary node, where no equipment needs a limit
@@ -176,10 +176,10 @@ class Sketch:
             if kind == "taps"
             else low - 90 < now < high + 90
         )
-        if not (near and all(map(math.isfinite, values)) and len(values) <= MOST_STEPS):
+        if not (near and all(map(math.isfinite, values)) and len(values) <= MAX_STEPS):
             self.remark("transformer", name, "its range is far from its stored ratio or angle, so it is held")
             return False
-        for column, value in zip(columns, (low, high, count * (2 <= count <= MOST_STEPS)), strict=True):
+        for column, value in zip(columns, (low, high, count * (2 <= count <= MAX_STEPS)), strict=True):
             row[column] = value
         if not count:
             self._steps[STEP_TABLES[kind]][len(self.tables["branch"]) - 1] = table_text(first, values)

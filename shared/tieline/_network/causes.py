@@ -289,7 +289,7 @@ def _shifts(regions: Sequence[Region]) -> list[str]:
             angle_room(rows),
             np.nan_to_num(widest_angle(rows, region.base_mva, *lowest), posinf=0.0),
         )
-        beyond = -rooms.min(axis=0) > reach
+        beyond = (-rooms.min(axis=0) > reach) & (rows.regulated == 0)
         for row, (below, above) in zip(rows[beyond], rooms.T[beyond], strict=True):
             name = names.get(row.index, f"Branch {row.index} (bus {row.from_bus} to {row.to_bus})")
             limit = row.angle_min if below <= above else row.angle_max

@@ -34,9 +34,25 @@ def region_problems(region: Region) -> list[str]:
             for cause in (*causes, node not in tied and "no tie ends there")
             if cause
         ]
+    problems += _controls(region, own)
     problems += _names(region, own)
     problems += _references(region, far)
     return problems or [*_snapshots(region), *_horizon(region)] or list(border_problems(region))
+
+
+def _controls(region: Region, own: set[int]) -> Iterator[str]:
+    """Without its control, a regulated branch's ratio would be free."""
+    rows = region.branches[region.branches.regulated != 0]
+    needed = {row.index: (row.from_bus, row.tap, row.shift_degree) for row in rows if row.from_bus in own}
+    for row in region.controls:
+        if needed.pop(row.index, None) != (row.bus, row.tap, row.shift_degree):
+            yield f"control of branch {row.index}: needs a regulated branch of its bus, tap and shift"
+    yield from (f"branch {index}: is regulated, so it needs a row in controls" for index in needed)
+    yield from (
+        f"branch {row.index}: regulated must be 1 or 0, and its index above 0"
+        for row in rows
+        if row.regulated != 1 or row.index < 1
+    )
 
 
 def _horizon(region: Region) -> Iterator[str]:

@@ -18,6 +18,7 @@ from tieline._network.objective import subtracted_load
 from tieline._network.region import Region
 from tieline._network.security import OutageResult, WorstLoading
 from tieline._network.shedding import Shed, Spilled, curtailment_cost
+from tieline._network.stepped import Stepped
 
 
 class PricePart(Row):
@@ -128,6 +129,7 @@ class Dispatch(OperatingPoint):
     extension: list[Added] = Field([], description="Its cost is spread evenly over the snapshots' hours")
     options: dict[str, Any] = if_used({}, "The region's study options")
     secure: bool | None = if_given("Whether the grid survives every region's outages, if they were assessed")
+    stepped: Stepped | None = if_given("The solve with taps and shifters at their nearest steps")
     security_cost: float | None = if_given("The region's cost, less what it would be with no outages")
 
     @property

@@ -14,6 +14,7 @@ from tieline._network.borders import with_held, without_absent
 from tieline._network.dispatch import Dispatch, OperatingPoint, TieRange, TieResult, by_node
 from tieline._network.equipment.border import LEEWAY_MW
 from tieline._network.equipment.branch import Branch
+from tieline._network.equipment.control import CONTROL
 from tieline._network.equipment.kind import Range, prices_of, shadow_fields
 from tieline._network.equipment.line import Line, rated
 from tieline._network.equipment.registry import LINES, each
@@ -67,6 +68,7 @@ def tie_results(region: Region, dispatch: OperatingPoint, held: Iterable[TieResu
     outs: dict[tuple[str, int | None], Any] = {
         (kind.name, out.index): out for kind, out in each(dispatch, LINES)
     }
+    moved = {out.tie: CONTROL.settings(out) for out in dispatch.controls}
     unsolved = {"held": True, "settings": {}, "shadow_prices": {}, "ranges": []}
     found = [tie.model_copy(update=unsolved | {"lam_p": price[tie.node]}) for tie in held]
     for tie, kind, row, end in named_ties(region):
@@ -84,7 +86,7 @@ def tie_results(region: Region, dispatch: OperatingPoint, held: Iterable[TieResu
                     lam_p=price[kind.node(tie.bus)],
                     loading_percent=flow.loading_percent if flow else None,
                     cost=kind.cost(Table.of(kind.row, [row]), [out]),
-                    settings=kind.settings(out),
+                    settings=moved.get(tie.name) or kind.settings(out),
                     shadow_prices=shadow_fields(out),
                     ranges=[TieRange(**limit._asdict()) for limit in _ranges(kind, row, out)],
                 )
@@ -238,5 +240,6 @@ def _cut_from(region: Region, absent: Collection[str]) -> Region:
         left[key] = tuple(bus for bus in getattr(region, key) if bus.region not in absent)
     left["borders"] = without_absent(region, absent)
     left["outages"] = outages_without(region, absent)[0]
+    left[CONTROL.key] = region.controls[~np.isin(region.controls.tie, [tie.name for tie in cut])]
     left["ties"] = tuple(tie for tie in region.ties if tie.region not in absent)
     return region.model_copy(update=left)

@@ -11,6 +11,7 @@ from tieline._network.dispatch import OperatingPoint, by_node
 from tieline._network.equipment.border import BORDER
 from tieline._network.equipment.branch import BRANCH, BranchResult
 from tieline._network.equipment.bus import BusResult
+from tieline._network.equipment.control import CONTROL
 from tieline._network.equipment.kind import Equipment, shadow_fields, shadow_sum
 from tieline._network.equipment.line import Line
 from tieline._network.equipment.move import MOVE
@@ -18,6 +19,7 @@ from tieline._network.equipment.ramp import RAMP
 from tieline._network.equipment.registry import KINDS
 from tieline._network.security import After, OutageResult
 from tieline._network.shedding import CURTAILMENT, SHED, SPILLED, curtailment
+from tieline._network.stepped import Stepped
 from tieline._protocol.wire.progress import GRAVEST_FIRST, Iteration, Traffic
 from tieline._results.outages import by_outage, highest, in_own_numbers, joined
 from tieline._results.part import RegionResult
@@ -54,6 +56,8 @@ def assemble(parts: Sequence[RegionResult], wall_seconds: float | None = None) -
         message += f" The extension's constraints count too, and may be the cause: {listed(limits, 5)}."
     secure = [part.dispatch.secure for part in parts]
     dearer = [cost for part in parts if (cost := part.dispatch.security_cost) is not None]
+    stepped = _stepped(parts)
+    solved = history[: stepped.continuous_iterations] if stepped and not stepped.is_result else history
     return ResultFile(
         status=gravest.status,
         message=message,
@@ -61,7 +65,7 @@ def assemble(parts: Sequence[RegionResult], wall_seconds: float | None = None) -
         objective=math.fsum(part.dispatch.total_cost for part in parts),
         iterations=history[-1].iteration if history else 0,
         exchanges=max(part.exchanges for part in parts),
-        residual=history[-1].residual if history else 0.0,
+        residual=solved[-1].residual if solved else 0.0,
         seconds=Seconds(
             wall=max(part.wall_seconds for part in parts) if wall_seconds is None else wall_seconds,
             critical_path=sum(map(max, zip_longest(*(part.round_seconds for part in parts), fillvalue=0.0))),
@@ -82,6 +86,7 @@ def assemble(parts: Sequence[RegionResult], wall_seconds: float | None = None) -
             if all(part.dispatch.options.get(name) == value for part in parts)
         },
         secure=all(secure) if any(own is not None for own in secure) else None,
+        stepped=stepped,
         security_cost=math.fsum(dearer) if dearer else None,
         **of_all_periods(periods),
         **{name: getattr(first, name) for name in CURTAILMENT},
@@ -93,6 +98,27 @@ def assemble(parts: Sequence[RegionResult], wall_seconds: float | None = None) -
         periods=periods if timed else [],
         final_energy=("free" if free else "initial") if first.storage else None,
         **{kind.key: getattr(first, kind.key) for kind in KINDS},
+    )
+
+
+def _stepped(parts: Sequence[RegionResult]) -> Stepped | None:
+    """Regions with no tie to any that has steps solve once. Held ties cost the same in both solves."""
+    if not (found := [part.dispatch.stepped for part in parts if part.dispatch.stepped]):
+        return None
+    gravest = min(found, key=lambda own: GRAVEST_FIRST.index(own.status))
+    continuous, at_steps = 0.0, 0.0
+    for part in parts:
+        own, cost = part.dispatch.stepped, part.dispatch.total_cost
+        rise = own.objective - own.continuous_objective if own and own.objective is not None else 0.0
+        if own and own.is_result:
+            cost = own.continuous_objective if own.objective is None else cost - rise
+        continuous, at_steps = continuous + cost, at_steps + cost + rise
+    costs = {
+        "continuous_objective": continuous,
+        "objective": at_steps if gravest.status == "converged" else None,
+    }
+    return gravest.model_copy(
+        update=costs | {"continuous_iterations": max(own.continuous_iterations for own in found)}
     )
 
 
@@ -123,6 +149,7 @@ def centre_result(part: RegionResult, indices: Mapping[str, Sequence[int]]) -> R
     part = part.model_copy(update={"dispatch": part.dispatch.with_whole_prices(), "notes": notes})
     positions = {key: {index: k for k, index in enumerate(own, 1)} for key, own in indices.items()}
     positions[RAMP.key] = positions[MOVE.key] = positions.get("generators", {})
+    positions[CONTROL.key] = positions.get(BRANCH.key, {})
 
     def own_tables(point: OperatingPoint | After) -> dict[str, Any]:
         own, lists = set(by_node(point)), {}
@@ -130,9 +157,11 @@ def centre_result(part: RegionResult, indices: Mapping[str, Sequence[int]]) -> R
             rows = getattr(point, kind.key)
             if isinstance(kind, Line):
                 rows = [out for out in rows if (flow := kind.flow(out)) and own.issuperset(flow[:2])]
+            ties = [out.model_copy(update={"index": 0}) for out in rows if kind is CONTROL and out.tie]
+            rows = [out for out in rows if not out.tie] if ties else rows
             if position := positions.get(kind.key):
                 rows = [out.model_copy(update={"index": position[out.index]}) for out in rows]
-            lists[kind.key] = rows
+            lists[kind.key] = rows + ties
         return lists
 
     def own_rows(k: int, _: ResultFile) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from tieline._network.equipment.registry import KINDS, with_every_kind
 from tieline._network.equipment.storage import StoreResult
 from tieline._network.security import OutageResult, WorstLoading
 from tieline._network.shedding import CURTAILMENT, Shed, Spilled
+from tieline._network.stepped import Stepped
 from tieline._protocol.wire.progress import Status, Traffic
 from tieline._results.data_used import DataUsed
 from tieline._results.outages import gravest, highest
@@ -107,6 +108,7 @@ class ResultFile(Row):
     shed: list[Shed] | None = if_given("The buses that shed load")
     spilled: list[Spilled] | None = if_given("The buses that spill output")
     secure: bool | None = if_given("Whether every outage is survived, if they were assessed")
+    stepped: Stepped | None = if_given("The solve with taps and shifters at their nearest steps")
     security_cost: float | None = if_given("The objective, less what it would be with no outages")
     outages: list[OutageResult] = if_used([], "Of several periods, each as it is in its worst")
     worst_loadings: list[WorstLoading] = if_used([], "After any outage, in any period")

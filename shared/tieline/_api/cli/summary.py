@@ -58,6 +58,8 @@ def print_summary(name: str, result: ResultFile, case: Case | None = None) -> No
     if result.converged and headlines(result):
         rows = by_bus(moments(result), case)
         _table([header for header, _ in rows.headers], rows.rows)
+    if result.stepped and result.converged:
+        console.print(f"Steps    {printable(str(result.stepped))}")
     print_security(result, case)
     if result.assessed:
         return

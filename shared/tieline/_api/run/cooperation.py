@@ -33,7 +33,8 @@ def cooperation(result: ResultFile, case: Case, private: Mapping[str, Private]) 
         )
     if (objective := objective_in(result.options)) == "losses":
         raise InputError("cooperation: settles trade in money, which --objective losses does not give")
-    chosen = Chosen.read({"objective": objective, PRICE_KEY: result.options.get(PRICE_KEY)})
+    also = {name: result.options.get(name) for name in (PRICE_KEY, "controls")}
+    chosen = Chosen.read({"objective": objective, **also})
     if result.region:
         parts = {result.region: Part(case, {})}
     else:
@@ -63,6 +64,9 @@ def _alone(own: Part, private: Private, chosen: Chosen) -> tuple[bool | None, fl
     ) in own.indices.items():  # an extension knows the rows by their numbers in the whole case
         rows = getattr(grid, key := KIND_OF[table].key)
         grid = grid.model_copy(update={key: rows.replace(index=np.array(indices, int)[rows.index - 1])})
+    if indices := own.indices.get("branch", []):
+        rows = grid.controls
+        grid = grid.model_copy(update={"controls": rows.replace(index=np.array(indices)[rows.index - 1])})
     loads = [*(b.pd_mw or b.qd_mvar for b in grid.buses), *(b.pd_mw for b in grid.dc_buses)]
     if not (grid.generators or any(loads)):
         return True, 0.0, ""  # it only passes power on, and would be switched off

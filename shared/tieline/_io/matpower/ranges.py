@@ -5,17 +5,17 @@ divide the range evenly, or a line of text with the first position's number and 
 """
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from tieline._core.arrays import Mask
 from tieline._core.errors import InputError
+from tieline._core.limits import MAX_STEPS, WIDEST_SHIFT
 from tieline._core.rules import Rules
 from tieline._core.wording import listed, printable
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import Case, Table
-from tieline._network.equipment.control import MOST_STEPS, WIDEST_SHIFT, Control, Steps
 
 RANGES, PST = "branch_oltc_pst", "pst"  # PowerModels' table, and PowerModelsACDC's
 RANGE_COLUMNS = c.COLUMNS["branch"][c.TM_MIN : c.TA_STEPS + 1]
@@ -30,6 +30,12 @@ STEP_TABLES = {"taps": "branch_tap_table", "shifters": "branch_shift_table"}  # 
 
 
 _ROUNDING = 1e-9  # of a value in a line of text
+
+
+class Positions(NamedTuple):
+    first: int
+    number: int
+    values: tuple[float, ...]  # of each; or, if they are evenly spaced, of the first and the last
 
 
 def has_range(branch: Table, kinds: Collection[str] = CHANGERS) -> Mask:
@@ -49,37 +55,22 @@ def table_text(first: int, values: Sequence[float]) -> str:
     return f"{first}: {' '.join(f'{value + 0.0:.12g}' for value in values)}"
 
 
-def read_steps(text: str, count: float, low: float, high: float) -> Steps | None:
-    """Raises ValueError with the cause."""
+def read_steps(text: str, count: float, low: float, high: float) -> Positions | None:
+    """A narrower range than a text's leaves out the positions beyond it. Raises ValueError with the cause."""
     if not text.strip():
-        return Steps(count=int(count), values=(low, high)) if count >= 2 else None
-    first, _, rest = text.partition(":")
+        return Positions(1, int(count), (low, high)) if count >= 2 else None
+    number, _, rest = text.partition(":")
     try:
-        values = tuple(map(float, rest.split()))
-        steps = Steps(first=int(first), count=len(values), values=values)
+        first, values = int(number), tuple(map(float, rest.split()))
     except ValueError:
         wanted = "the first position's number, a colon, and each one's value, as in -1: 0.95 1 1.05"
         raise ValueError(f"'{printable(text, 40)}' must be {wanted}") from None
-    # A narrower range leaves out the positions beyond it.
     within = [k for k, value in enumerate(values) if low - _ROUNDING <= value <= high + _ROUNDING]
-    if len(within) < 2 or within[-1] - within[0] >= len(within):
-        raise ValueError(f"'{printable(text, 40)}' needs two or more positions in a row within the range")
-    return Steps(first=steps.first + within[0], count=len(within), values=values[within[0] : within[-1] + 1])
-
-
-def control_of(index: int, row: Sequence[float], tables: Sequence[str], kinds: Collection[str]) -> Control:
-    """Of a branch's row with all its columns. What is not of these `kinds` is held."""
-    fields: dict[str, Any] = {"tap": row[c.TAP] or 1.0, "shift_degree": row[c.SHIFT]}
-    for name, stored, kind, text in zip(
-        ("tap", "shift"), [*fields.values()], CHANGERS, tables or ("", ""), strict=True
-    ):
-        _, low, high, count = (row[column] for column in CHANGERS[kind])
-        moves = kind in kinds and low != high
-        fields |= {f"{name}_min": low if moves else stored, f"{name}_max": high if moves else stored}
-        fields[f"{name}_steps"] = read_steps(text, count, low, high) if moves else None
-    fields["shift_min"] = max(fields["shift_min"], row[c.SHIFT] - WIDEST_SHIFT)
-    fields["shift_max"] = min(fields["shift_max"], row[c.SHIFT] + WIDEST_SHIFT)
-    return Control(index=index, bus=int(row[c.F_BUS]), **fields)
+    if not 2 <= len(within) <= MAX_STEPS or within[-1] - within[0] >= len(within) or abs(first) > MAX_STEPS:
+        raise ValueError(
+            f"'{printable(text, 40)}' needs 2 to {MAX_STEPS} positions in a row within the range"
+        )
+    return Positions(first + within[0], len(within), values[within[0] : within[-1] + 1])
 
 
 def check_ranges(rows: Rules) -> None:
@@ -93,8 +84,8 @@ def check_ranges(rows: Rules) -> None:
         rows.refuse(limit, far, f"within {WIDEST_SHIFT:g}° of the stored shift")
     for column in ("tm_steps", "ta_steps"):
         count = rows[column]
-        wrong = np.isfinite(count) & ((count % 1 != 0) | (count < 0) | (count == 1) | (count > MOST_STEPS))
-        rows.refuse(column, wrong, f"a number of positions from 2 to {MOST_STEPS}, or 0 for no steps")
+        wrong = np.isfinite(count) & ((count % 1 != 0) | (count < 0) | (count == 1) | (count > MAX_STEPS))
+        rows.refuse(column, wrong, f"a number of positions from 2 to {MAX_STEPS}, or 0 for no steps")
 
 
 def step_problems(

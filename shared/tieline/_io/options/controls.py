@@ -10,7 +10,8 @@ from pydantic import Field
 from tieline._core.errors import InputError
 from tieline._core.wording import listed, printable
 from tieline._io.matpower import case as c
-from tieline._io.matpower.ranges import CHANGERS, control_of, has_range, step_tables
+from tieline._io.matpower.controls import control_of
+from tieline._io.matpower.ranges import CHANGERS, has_range, step_tables
 from tieline._io.options.option import Option, Scope
 from tieline._network.equipment.control import Control
 from tieline._network.ratios import ON_STEPS, with_controls
@@ -48,9 +49,8 @@ class Controls(Option[str]):
             yield f"--controls: no {what} in service has a range, so none is moved; {_SOURCES}"
         if ON_STEPS in value and found and not any(row.tap_steps or row.shift_steps for row in found):
             yield f"--controls {ON_STEPS}: no range has steps, so the result's are continuous"
-        names = {index: f"tie {name}" for name, index in scope.tie_indices.items() if scope.centre}
         if outside := [
-            names.get(row.index, f"branch {row.index}")
+            f"tie {row.tie}" if row.tie else f"branch {row.index}"
             for row in found
             if not (
                 row.tap_min <= row.tap <= row.tap_max and row.shift_min <= row.shift_degree <= row.shift_max
@@ -67,7 +67,9 @@ def _controls(value: str, scope: Scope) -> Iterator[Control]:
         yield control_of(indices[k] if indices else k + 1, rows[k].tolist(), step_tables(case, k), kinds)
     for tie in scope.ties:
         if tie.in_service and tie.regions[0] == scope.centre and tie.has_range(kinds):
-            yield control_of(scope.tie_indices[tie.name], tie.row(tie.buses), tie.step_tables, kinds)
+            yield control_of(
+                scope.tie_indices[tie.name], tie.row(tie.buses), tie.step_tables, kinds, tie.name
+            )
 
 
 OPTION = Controls()

@@ -10,8 +10,8 @@ import numpy as np
 from tieline._core.nodes import bus_of, dc_node
 from tieline._core.table import Table
 from tieline._io.matpower import case as c
+from tieline._io.matpower.controls import control_of
 from tieline._io.matpower.interfaces import interfaces
-from tieline._io.matpower.ranges import control_of
 from tieline._io.matpower.rows import KIND_OF, rows_of
 from tieline._io.ties.cases import NO_COST, marked_references, padded, rebased
 from tieline._io.ties.split import Part
@@ -66,7 +66,7 @@ def centre_region(name: str, part: Part, ties: Sequence[TieRow], tie_indices: Ma
         # Both ends model a tie that has a range alike, whether or not its owner's option then moves it.
         given = {"index": index, "regulated": 1} if tie.has_range() else {"index": index}
         if tie.has_range() and not end:
-            held.append(control_of(tie_indices[tie.name], tie.row(tie.buses), (), ()))
+            held.append(control_of(tie_indices[tie.name], tie.row(tie.buses), (), (), tie.name))
         seen = kind.seen_from(row.model_copy(update=given), end)
         tables[kind.key] = tables[kind.key].joined(Table.of(kind.row, [seen]))
     for line in LINES:

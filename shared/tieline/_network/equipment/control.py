@@ -14,7 +14,8 @@ import numpy as np
 from pydantic import Field
 
 from tieline._core.arrays import Floats, Indices, Mask
-from tieline._core.records import Record, Row
+from tieline._core.limits import MAX_STEPS, WIDEST_SHIFT
+from tieline._core.records import Record, Row, if_used
 from tieline._core.rules import Rules
 from tieline._core.table import At, Table
 from tieline._model.formulation import Ratio
@@ -23,15 +24,13 @@ from tieline._model.keys import ABSENT
 from tieline._network.equipment.kind import Column, Columns, Equipment, Range, prices_of, sides
 
 TAP, SHIFT = "transformer tap", "shift tangent"
-WIDEST_SHIFT = 170.0  # degrees from the stored shift; at 180 the tangent has no value
-MOST_STEPS = 9999
 
 
 class Steps(Record):
     """The positions of a tap changer, numbered from `first`."""
 
     first: int = 1
-    count: int = Field(ge=2, le=MOST_STEPS)
+    number: int = Field(ge=2, le=MAX_STEPS)
     values: tuple[float, ...] = Field(
         min_length=2, description="At each position; or, if they are evenly spaced, at the first and the last"
     )
@@ -39,7 +38,7 @@ class Steps(Record):
     def nearest(self, value: float) -> tuple[int, float]:
         """The position that comes nearest, and its value."""
         given = np.array(self.values)
-        values = given if len(given) == self.count else np.linspace(given[0], given[-1], self.count)
+        values = given if len(given) == self.number else np.linspace(given[0], given[-1], self.number)
         k = int(np.abs(values - value).argmin())
         return self.first + k, float(values[k])
 
@@ -49,6 +48,7 @@ class Control(Record):
 
     index: int = Field(description="The branch's")
     bus: int = Field(description="Its from bus")
+    tie: str = if_used("", "The branch's name, if it is a centre's tie")
     tap: float = Field(description="As stored in the branch")
     tap_min: float
     tap_max: float
@@ -64,6 +64,7 @@ class ControlResult(Row):
 
     index: int
     bus: int
+    tie: str = if_used("", "In a centre's own result, a tie has a name and the index 0")
     tap: float
     tap_min: float
     tap_max: float
@@ -96,14 +97,14 @@ class Controls(Equipment[Control, ControlResult]):
         Column("bus", "Bus"),
         Column("region", "Region"),
         Column("tap", "Tap", ".4f"),
-        Column("tap_min"),
-        Column("tap_max"),
-        Column("tap_step", "Tap's step", "d"),
+        Column("tap_min", "Least tap", ".4f"),
+        Column("tap_max", "Most tap", ".4f"),
+        Column("tap_step", "Nearest tap step", "d"),
         Column("tap_at_step", "Tap there", ".4f"),
         Column("shift_degree", "Shift °", "z.2f"),
-        Column("shift_min"),
-        Column("shift_max"),
-        Column("shift_step", "Shift's step", "d"),
+        Column("shift_min", "Least shift °", "z.2f"),
+        Column("shift_max", "Most shift °", "z.2f"),
+        Column("shift_step", "Nearest shift step", "d"),
         Column("shift_at_step", "Shift there °", "z.2f"),
     )
 
@@ -116,8 +117,8 @@ class Controls(Equipment[Control, ControlResult]):
 
     def problems(self, row: Control, own: Container[int]) -> Iterator[str]:
         for name, steps in (("tap_steps", row.tap_steps), ("shift_steps", row.shift_steps)):
-            if steps and len(steps.values) not in (2, steps.count):
-                yield f"{name} needs 2 values or {steps.count}"
+            if steps and len(steps.values) not in (2, steps.number):
+                yield f"{name} needs 2 values or {steps.number}"
 
     def build(self, model: GridModel, rows: Table[Control]) -> None:
         rows = rows[_has_inner(model, rows.at())]
@@ -154,6 +155,18 @@ class Controls(Equipment[Control, ControlResult]):
         yield Range(out.bus, "tap", out.tap, out.tap_min, out.tap_max, "", prices_of(out, "tap"))
         limits = out.shift_min, out.shift_max
         yield Range(out.bus, "shift", out.shift_degree, *limits, "degrees", prices_of(out, "shift"))
+
+    def records(self, out: ControlResult) -> Iterable[dict[str, Any]]:
+        yield dict(out, name=out.tie) if out.tie else dict(out)
+
+    def summary(self, out: ControlResult) -> Iterable[dict[str, str]]:
+        row = {"Transformer": out.tie or f"Branch {out.index}", "Bus": str(out.bus)}
+        for name, value, step, there, form in (
+            ("Tap", out.tap, out.tap_step, out.tap_at_step, ".4f"),
+            ("Shift °", out.shift_degree, out.shift_step, out.shift_at_step, "z.2f"),
+        ):
+            row[name] = format(value, form) + ("" if step is None else f" (step {step}: {there:{form}})")
+        yield row
 
     def settings(self, out: ControlResult) -> dict[str, float]:
         """What a centre must set at its own end of a tie."""

@@ -95,10 +95,13 @@ def _labels(region: Region, neighbour: str) -> Iterator[tuple[list[str], str, in
         when = f", in period {period} ({region.snapshots[period - 1].label})" if period else ""
         if shared.nature == "AC voltage":
             names = [
-                name for name, (kind, row) in ties if not kind.direct and shared.key.id in kind.buses(row)
+                name
+                for name, (kind, row) in ties
+                if not kind.direct and shared.key.id in (*kind.buses(row), *kind.across(row))
             ]
             part = link.formulation.describe(shared.key)
-            yield names, f"voltage at {places[shared.key.id]}, {part}{when}", period
+            where = f"at {places[shared.key.id]}" if shared.key.id >= 0 else "behind the tap changer"
+            yield names, f"voltage {where}, {part}{when}", period
             continue
         name, (kind, row) = next((name, tie) for name, tie in ties if shared in tie[0].shared(tie[1]))
         start, finish = (places[bus] for bus in kind.buses(row))

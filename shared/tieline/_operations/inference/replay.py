@@ -64,7 +64,7 @@ def carried(transcript: Transcript, neighbour: str) -> Carried | None:
         name
         for name, link in links_of(transcript.grid).items()
         for part in (
-            *map(link.formulation.coordinates, link.buses),
+            *map(link.formulation.coordinates, link.voltages),
             *(line.coordinates(row) for line, row in link.ties),
         )
         for _ in part

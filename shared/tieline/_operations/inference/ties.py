@@ -33,14 +33,14 @@ class End:
         rows = [
             (*tie, end) for tie, end in zip(self._link.ties, self._ends, strict=True) if not tie[0].direct
         ]
-        place = self._link.buses.index
-        self.near = np.array([place(kind.buses(row)[end]) for kind, row, end in rows], np.intp)
-        self._far = np.array([place(kind.buses(row)[1 - end]) for kind, row, end in rows], np.intp)
+        place = self._link.voltages.index
+        self.near = np.array([place(kind.across(row)[end]) for kind, row, end in rows], np.intp)
+        self._far = np.array([place(kind.across(row)[1 - end]) for kind, row, end in rows], np.intp)
         both = np.array(end_admittances(Table.of(Branch, [row for _, row, _ in rows])))
         self._own, self._mutual = both[[end for *_, end in rows], :, range(len(rows))].T
 
     def _complex(self, values: Floats) -> Floats:
-        count = len(self._link.buses)
+        count = len(self._link.voltages)
         return np.asarray(values[:count] + 1j * values[count : 2 * count])
 
     def power(self, values: Floats) -> Floats:
@@ -69,7 +69,7 @@ class End:
         power, price = self.power(values), np.zeros(len(self.ac), complex)
         if self.ac.any():
             buses, which = np.unique(self.near, return_inverse=True)
-            effect = np.zeros((len(self._link.buses), len(buses)), complex)
+            effect = np.zeros((len(self._link.voltages), len(buses)), complex)
             np.add.at(effect, (self._far, which), self._complex(values)[self.near] * np.conj(self._mutual))
             wanted = self._complex(gradient) / self._base
             # Where several buses reach one far bus, their prices are taken to be as alike as can be.

@@ -8,6 +8,7 @@ from tieline._core.records import Row
 from tieline._io.cost_file import unit_ids
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import Case
+from tieline._network.equipment.control import CONTROL
 from tieline._network.equipment.dc_branch import DC_BRANCH
 from tieline._network.equipment.registry import LINES
 from tieline._network.equipment.vsc import VSC
@@ -41,7 +42,10 @@ def set_points_of(result: ResultFile, stored: SetPoints) -> SetPoints:
         for row in getattr(result, VSC.key)
     ]
     links = [{"kind": kind.name, **_plain(row)} for kind in _LINKS for row in getattr(result, kind.key)]
-    taps = (row.model_dump(include=_OF_A_TAP, exclude_none=True) for row in result.branches)
+    steps = {row.index: CONTROL.settings(row) for row in result.controls}
+    taps = (
+        row.model_dump(include=_OF_A_TAP) | steps[row.index] for row in result.branches if row.index in steps
+    )
     return SetPoints(
         region=stored.region,
         interval=result.interval,
@@ -50,7 +54,7 @@ def set_points_of(result: ResultFile, stored: SetPoints) -> SetPoints:
         without=result.without,
         generators=list(_units(result, stored.generators, voltage)),
         converters=[*links, *stations],
-        taps=[row for row in taps if row.keys() & {"tap", "shift_degree"}],
+        taps=list(taps),
         storage=list(map(_plain, result.storage)),
         ties=[tie.model_dump(include=_OF_A_TIE) for tie in result.ties],
         shed=list(map(_plain, result.shed or ())),

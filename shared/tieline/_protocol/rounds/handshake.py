@@ -12,7 +12,15 @@ from tieline._protocol.rounds.borders import borders_with, unlike_borders
 from tieline._protocol.rounds.coroutine import Coroutine
 from tieline._protocol.rounds.periods import periods_of, unlike_series, unlike_times
 from tieline._protocol.rounds.step import Brief, RunAborted
-from tieline._protocol.wire.payload import PROTOCOL_VERSION, Hello, Introduction, Payload, Scalar, Terms
+from tieline._protocol.wire.payload import (
+    OWN_SETTING,
+    PROTOCOL_VERSION,
+    Hello,
+    Introduction,
+    Payload,
+    Scalar,
+    Terms,
+)
 
 
 def greet(region: Region, settings: dict[str, Scalar], brief: Brief) -> Coroutine[dict[str, Hello]]:
@@ -93,7 +101,8 @@ def _differences(a: Hello, b: Hello, regions: tuple[str, str]) -> Iterator[Diffe
     else:
         yield from unlike("the ", {"objective": a.objective or "cost"}, {"objective": b.objective or "cost"})
         yield from unlike("", {"base_mva": a.base_mva}, {"base_mva": b.base_mva})
-        yield from unlike("", a.settings, b.settings, "at its default")
+        ours, theirs = (hello.settings | {OWN_SETTING: None} for hello in (a, b))
+        yield from unlike("", ours, theirs, "at its default")
         if a.introduction and b.introduction:
             yield from unlike("", _asked(a.introduction.terms), _asked(b.introduction.terms), "not given")
             if a.introduction.terms.horizon != b.introduction.terms.horizon:

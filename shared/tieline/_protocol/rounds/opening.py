@@ -4,6 +4,7 @@ The regions also vote on the tuning in it. A handshake reaches only the neighbou
 refuses any field that it does not know, so the votes travel where it passes them on unread: as fractions in
 the histogram of prices, whose counts it truncates. Entry k holds the votes for tuning k. A region whose
 data is stale says so in the same way, with a bit of its own in the last entries, too small to be a vote.
+Half a vote in the first entry asks for the stages that spread.
 """
 
 import math
@@ -27,6 +28,7 @@ class Offer(NamedTuple):
     grouped: bool = False  # a transformer has a vector-group shift
     tuning: int = BASE_TUNING  # its newest; it has all earlier ones too
     stale: bool = False
+    spreading: bool = False  # it wants a stage that the others must join
     steep: float = 0.0  # a second price, which may raise the dearest but leaves the median
 
 
@@ -37,6 +39,7 @@ class Offers(NamedTuple):
     grouped: bool
     tuning: int  # the newest that all have
     stale: tuple[str, ...] = ()
+    spreading: bool = False
 
     @classmethod
     def of(cls, graph: Graph, totals: Fields) -> "Offers":
@@ -53,6 +56,7 @@ class Offers(NamedTuple):
             grouped=bool(named(Level, totals["grouped"]).highest),
             tuning=BASE_TUNING + int(np.count_nonzero(totals["prices"] % 1 == len(regions) * _vote(graph))),
             stale=tuple(name for name, (k, bit) in _bits(graph).items() if totals["prices"][k] // bit % 2),
+            spreading=bool(totals["prices"][0] % 1),
         )
 
 
@@ -60,6 +64,7 @@ def pool(graph: Graph, offer: Offer) -> Coroutine[Offers]:
     """Pools the offers. The prices become a histogram, which does not say whose each is."""
     counts = np.zeros(len(PRICE_EXPONENTS))
     counts[BASE_TUNING + 1 : offer.tuning + 1] = _vote(graph)
+    counts[0] = offer.spreading * _vote(graph) / 2
     if offer.stale:
         k, bit = _bits(graph)[graph.me]
         counts[k] += bit

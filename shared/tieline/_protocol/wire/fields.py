@@ -109,6 +109,12 @@ _AFTER_OUTAGES = {
     "link.parts": Declared("how long each outage's or batch's part of this message's fields is"),
 }
 
+
+class Rounded(NamedTuple):
+    anywhere: Annotated[float, MOST]  # a tap or a shift has steps
+    as_result: Annotated[float, MOST]  # the solve at the steps is asked for as the result
+
+
 EVERY_METHOD = {
     "hello": Declared(
         "protocol version, base MVA, settings, the objective, the run's label, any periods' times, and the "
@@ -117,8 +123,8 @@ EVERY_METHOD = {
     "graph": Declared("the names of each region's neighbours"),
     **reduced(
         "prices",
-        "how many regions have a merit-order price near each power of two, and each newer tuning; and which "
-        "have stale data",
+        "how many regions have a merit-order price near each power of two, each newer tuning, and taps with "
+        "steps; and which have stale data",
         len(PRICE_EXPONENTS),
     ),
     **reduced("warm_from", "the last and the first run that a region can start warm from", WarmFrom),
@@ -143,6 +149,9 @@ EVERY_METHOD = {
     ),
     **reduced("unsettled", "whether word of the references or of the vector groups is still spreading", 1),
     **reduced("absent", "whether the run began in one of the regions, and which absent centres they adjoin"),
+    **reduced(
+        "steps", "whether any tap or shifter has steps, and whether the result is to be at them", Rounded
+    ),
     "link.shadow_prices": Declared(
         "once converged: the sender's part of the prices of the ties' limits, and of the receiver's "
         "voltage limits at their ends"

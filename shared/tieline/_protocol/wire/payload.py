@@ -15,6 +15,8 @@ from tieline._core.records import Record, if_used
 # Of the hello. Release 0.1 refuses any other, but ignores a setting whose value is null.
 PROTOCOL_VERSION = 1
 SPEAKS_PROTOCOL_2 = "protocol_2"
+# The one setting that neighbours need not share. An older agent insists that they do, and so refuses it.
+OWN_SETTING = "controls with steps"
 # Short vectors stay readable; long ones travel in half the bytes.
 _LONGEST_PLAIN = 64
 

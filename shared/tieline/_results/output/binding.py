@@ -9,6 +9,7 @@ from tieline._io.matpower.rows import whole
 from tieline._network.borders import TRANSFERS
 from tieline._network.dispatch import by_node, paired
 from tieline._network.equipment.branch import BRANCH
+from tieline._network.equipment.control import CONTROL
 from tieline._network.equipment.kind import Range, prices_of, shadow_fields
 from tieline._network.equipment.ramp import RAMP
 from tieline._network.equipment.registry import DIRECT_FIRST, KINDS, LINES, each
@@ -40,6 +41,9 @@ def binding_limits(result: ResultFile, case: Case | None) -> list[Limit]:
     home = {node: bus.region for node, bus in by_node(result).items()}
     ranges: list[tuple[str, int | str, Range]] = [*_of_ties(result), *_loadings(result)]
     ranges += [(RAMP.name, out.index, r) for out in result.ramps for r in RAMP.moves(out)]
+    ranges += [
+        (CONTROL.name, out.tie or out.index, r) for out in result.controls for r in CONTROL.limits(out)
+    ]
     if case:
         grid = whole(case)
         ranges += _angles(result, grid)

@@ -8,6 +8,7 @@ from tieline._io.matpower.case import Case
 from tieline._io.profile.record import Profile
 from tieline._results.output.page import render
 from tieline._results.output.sections import centre, day, exchange, limits, outages, state, transfers
+from tieline._results.output.sections.controls import controls
 from tieline._results.output.sections.convergence import convergence
 from tieline._results.output.sections.section import Section, Subject
 from tieline._results.output.sections.shedding import shedding
@@ -36,6 +37,7 @@ _SECTIONS: tuple[Callable[[Subject], Section | None], ...] = (
     state.prices,
     state.voltages,
     state.converters,
+    controls,
     limits.extension,
     limits.limits,
 )

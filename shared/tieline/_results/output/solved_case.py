@@ -93,6 +93,8 @@ def _solved_tables(result: ResultFile, case: Case) -> dict[str, Table]:
         gen[:, [c.PG, c.QG]] = dcline[:, [c.DC_PF, c.DC_PT]] = dcline[:, [c.DC_QF, c.DC_QT]] = 0
     for unit in result.generators:
         gen[unit.index - 1, [c.PG, c.QG, c.VG]] = unit.p_mw, unit.q_mvar, voltage[unit.bus]
+    for moved in (row for row in result.branches if row.tap is not None):
+        tables["branch"][moved.index - 1, [c.TAP, c.SHIFT]] = moved.tap, moved.shift_degree
     for d in result.dclines:
         # MATPOWER counts both active powers from the first bus to the second, and reactive ones as injected.
         line = dcline[d.index - 1]

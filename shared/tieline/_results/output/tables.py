@@ -115,7 +115,7 @@ def table_rows(
                 *_fields(result.seconds, ["wall", "critical_path"]),
                 *_fields(result.traffic, ["messages", "values", "bytes"]),
                 result.message,
-                "; ".join(result.notes),
+                "; ".join([*result.notes, *[str(result.stepped)] * bool(result.stepped)]),
                 *_fields(result, ["started_at", "region", "run", "interval"]),
             )
         ],

@@ -17,6 +17,7 @@ from tieline._io.matpower.islands import without_dead
 from tieline._io.matpower.powers import branch_flows
 from tieline._results.verify.flow import Units, admittances, current_loads, islands, power_flow
 from tieline._results.verify.physics import TABLE_KEYS, Violation, point_violations
+from tieline._results.verify.ratios import case_as_set
 from tieline._results.verify.reported import Point, ReportedOutage
 from tieline._results.verify.ties import TieEnd
 
@@ -52,7 +53,7 @@ def outage_violations(
     secure: bool | None,
 ) -> Iterator[Violation]:
     """Of one period. A result that was not `assessed` is taken to say that every outage passes."""
-    case = without_dead(case, [tie.node for tie in point.ties])
+    case = without_dead(case_as_set(case, point), [tie.node for tie in point.ties])
     before, live = _Before(case, point, move_percent, ties), {tie.name for tie in point.ties if not tie.held}
     entries: dict[object, list[ReportedOutage]] = {}
     for entry in point.outages:

@@ -18,6 +18,7 @@ from tieline._io.matpower.powers import branch_flows, bus_loads
 from tieline._results.verify import shedding
 from tieline._results.verify.coupling import ENERGY, RAMP, energy_errors, ramp_excesses
 from tieline._results.verify.objective import move_errors, value_of
+from tieline._results.verify.ratios import SHIFT, TAP, case_as_set, ratio_excesses
 from tieline._results.verify.reported import Point, read_reported
 
 TOLERANCES = {
@@ -32,6 +33,8 @@ TOLERANCES = {
     "branch rating (MVA)": 0.1,
     "reported branch flow (MVA)": 0.1,
     "angle limit (degrees)": 1e-3,
+    TAP: 1e-5,
+    SHIFT: 1e-3,
     "DC line current (kA)": 1e-3,
     "converter equation (p.u.)": 1e-5,
     "converter limit": 1e-3,
@@ -102,6 +105,7 @@ def violations(
             for key in (
                 *TABLE_KEYS.values(),
                 "ramps",
+                "controls",
                 "ties",
                 "shed",
                 "spilled",
@@ -116,10 +120,13 @@ def violations(
     added = sum(row.value for row in reported.extension if row.kind == "cost")
     per_hour = added / (sum(point.hours for point in points) or 1.0)
     objective = str(reported.options.get("objective", "cost"))
-    for k, pair in enumerate(zip(cases, points, strict=True), 1):
+    on_steps = bool(reported.stepped and reported.stepped.is_result)
+    for k, (stored, point) in enumerate(zip(cases, points, strict=True), 1):
         period = f" in period {k}" * (len(points) > 1)
-        more = per_hour + shedding.shedding_cost(pair[1], shedding.stated_price(reported))
-        found += [v._replace(where=v.where + period) for v in point_violations(*pair, more, objective)]
+        more = per_hour + shedding.shedding_cost(point, shedding.stated_price(reported))
+        own = point_violations(case_as_set(stored, point), point, more, objective)
+        own += map(Violation._make, ratio_excesses(stored, point, on_steps=on_steps))
+        found += [v._replace(where=v.where + period) for v in own]
     found += [_of_shedding(*error) for error in shedding.stated_errors(reported)]
     if not any(v.kind.startswith("rows") for v in found):
         free = (final_energy or reported.final_energy) == "free"

@@ -37,6 +37,15 @@ class _Line(_Row):
     q_to_mvar: float
 
 
+class _Branch(_Line):
+    tap: float | None = None
+    shift_degree: float | None = None
+
+
+class _Stepped(_Fields):
+    is_result: bool = False
+
+
 class _Converter(_Fields):
     u_kv: float
     tap: float
@@ -110,6 +119,7 @@ class _Tie(_Fields):
     cost: float = 0.0
     loading_percent: float | None = None
     held: bool = False
+    settings: dict[str, float] = {}
 
     @property
     def node(self) -> int:
@@ -133,7 +143,7 @@ class _TieFlow(_Fields):
 class _Tables(_Fields):
     buses: list[_Bus]
     generators: list[_Generator] = []
-    branches: list[_Line] = []
+    branches: list[_Branch] = []
     lcc: list[_Lcc] = []
     dclines: list[_Line] = []
     dc_buses: list[_DcBus] = []
@@ -176,6 +186,7 @@ class Reported(Point):
     periods: list[Point] = []
     region: str | None = None
     secure: bool | None = None
+    stepped: _Stepped | None = None
     shed_mwh: float | None = None
     spilled_mwh: float | None = None
     starts_from: int | None = None

@@ -6,7 +6,10 @@ from typing import Any, NamedTuple
 
 from tieline._core.wording import printable
 from tieline._results.verify.physics import Violation
+from tieline._results.verify.ratios import SHIFT, TAP
 from tieline._results.verify.reported import Point, Reported
+
+_RANGES = (TAP, "tap", "tap_min", "tap_max"), (SHIFT, "shift_degree", "shift_min_degree", "shift_max_degree")
 
 
 class TieEnd(NamedTuple):
@@ -19,13 +22,13 @@ class TieEnd(NamedTuple):
 
 
 def tie_violations(ties: Sequence[Mapping[str, TieEnd]], result: Mapping[str, Any]) -> list[Violation]:
-    """The worst excess over a limit. Without each period's table, only the result's own loadings tell."""
+    """The worst excess of each kind. Without each period's table, only the result's own loadings tell."""
     reported, found = Reported.model_validate(result), []
     points = reported.periods or [reported]
     for k, point in enumerate(points):
         own = _of_one(ties[k] if k < len(ties) else {}, point)
         found += [v._replace(where=v.where + f" in period {k + 1}" * (len(points) > 1)) for v in own]
-    return sorted(found, key=lambda violation: violation.amount)[-1:]
+    return list({v.kind: v for v in sorted(found, key=lambda violation: violation.amount)}.values())
 
 
 def _of_one(rows: Mapping[str, TieEnd], point: Point) -> list[Violation]:
@@ -38,6 +41,10 @@ def _of_one(rows: Mapping[str, TieEnd], point: Point) -> list[Violation]:
             excess = power * (1 - 100 / (tie.loading_percent or 100))
         amount = math.inf if math.isnan(power) else max(excess, 0.0)
         found.append(Violation("tie limit (MVA)", amount, f"tie {printable(tie.name, 40)}"))
+        for check, name, low, high in _RANGES if row and row.kind == "ac" else ():
+            if row and (value := tie.settings.get(name)) is not None:
+                beyond = max(row.given[low] - value, value - row.given[high], 0.0)
+                found.append(Violation(check, min(beyond, abs(value - row.given[name])), found[-1].where))
     return found
 
 

@@ -8,6 +8,7 @@ from tieline._io.matpower import case as c
 from tieline._io.matpower.case import in_service
 from tieline._network.borders import TRANSFERS
 from tieline._network.equipment.bus import BUS, BusResult
+from tieline._network.equipment.control import CONTROL
 from tieline._network.equipment.kind import POWER, PRICE, Equipment
 from tieline._network.equipment.line import Line
 from tieline._network.equipment.move import MOVE
@@ -80,7 +81,8 @@ def _buses(of: Subject) -> dict[str, list[BusResult]]:
 
 def _kinds(of: Subject) -> list[Equipment[Any, Any]]:
     """Those that have no section of their own."""
-    return [kind for kind in KINDS if getattr(of.result, kind.key) and kind not in (BUS, MOVE, *TRANSFERS)]
+    apart = BUS, MOVE, CONTROL, *TRANSFERS
+    return [kind for kind in KINDS if getattr(of.result, kind.key) and kind not in apart]
 
 
 def _rows(kind: Equipment[Any, Any], of: Subject) -> Grid:
