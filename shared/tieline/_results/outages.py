@@ -3,7 +3,9 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
+from tieline._network.equipment.registry import KINDS
 from tieline._network.outages import ELEMENTS, OUTSIDE, TIE
+from tieline._network.region import Region
 from tieline._network.security import MILDEST_FIRST, After, Move, OutageResult, Violation, WorstLoading
 
 _Named = TypeVar("_Named", OutageResult, Violation, Move)
@@ -66,6 +68,22 @@ def gravest(periods: Mapping[str, Sequence[OutageResult]]) -> list[OutageResult]
 
 def gravity(entry: OutageResult) -> tuple[int, float]:
     return MILDEST_FIRST.index(entry.state), entry.worst_loading_percent or 0.0
+
+
+def homes_of(grid: Region, assignment: Mapping[int, str]) -> dict[tuple[str, object], str]:
+    """The region of each row's first bus, by what a result calls the row."""
+    homes: dict[tuple[str, object], str] = {("island", bus): name for bus, name in assignment.items()}
+    for kind in (kind for kind in KINDS if len(getattr(grid, kind.key))):
+        rows = getattr(grid, kind.key)
+        for number, node in zip(rows.numbers.tolist(), kind.ends(rows)[:, 0].tolist(), strict=True):
+            homes[ELEMENTS[kind.key], number] = assignment.get(node, "")
+    return homes
+
+
+def placed(entry: OutageResult, homes: Mapping[tuple[str, object], str]) -> OutageResult:
+    """An entry of a central solve, with the region of each violation."""
+    violations = [v.model_copy(update={"region": homes[v.element, v.id]}) for v in entry.violations]
+    return entry.model_copy(update={"violations": violations})
 
 
 def in_own_numbers(

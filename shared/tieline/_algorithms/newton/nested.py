@@ -27,12 +27,16 @@ from tieline._solvers.interior import BRAKE
 # A regularised step overrates what can be gained. If the barrier falls as Mehrotra's rule asks, the iterates
 # reach their limits while the problem is still not convex there, and then creep along them.
 _REGULARISED_CENTRING = 0.7
+# After an outage next to nothing has a cost, and each long step on the level brings a new violation. So once
+# only feasibility is lacking, the steps are kept short.
+_FLAT_REGULARISATION = 1e-4
 
 
 class Nested:
     def __init__(self, method: Method[NewtonState], local: LocalSystem) -> None:
         self._state, self._graph, self._tol = method.state, method.graph, method.tol
         self._local, self._boundary = local, method.boundary
+        self._has_outages = method.problem.region.pricing is not None
         layout = Layout(method.graph, dict(method.state.link_sizes), len(method.problem.region.hours))
         self._plan = Plan(method.graph.me, method.graph.tree, layout)
 
@@ -56,7 +60,8 @@ class Nested:
     def prepare(self, residuals: KktResiduals) -> Coroutine[bool]:
         """Takes Mehrotra's predictor and corrector, from the evaluated point. False if no δ gives a step."""
         state, graph, local, boundary = self._state, self._graph, self._local, self._boundary
-        delta: float | None = 0.0
+        flat = self._has_outages and residuals.excess(self._tol, feasibility=False) <= 1
+        delta: float | None = _FLAT_REGULARISATION if flat else 0.0
         while delta is not None:
             if delta:
                 yield from self._factor(delta)

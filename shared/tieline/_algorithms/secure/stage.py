@@ -31,6 +31,7 @@ class Securing:
     search: Search = field(default_factory=Search)
     scale: float = 0.0  # of the first solve
     first_cost: float | None = None  # the region's own, with no outage
+    cost: float | None = None  # what security adds to that, before any later stage
     asked: bool = False  # for the solve under way
     report: bytes = b""  # once every outage that fails is kept or dropped
     secure: bool | None = None  # stays so if no centre lists an outage
@@ -139,6 +140,9 @@ class Secure(Stage[Securing]):
             for key in entries.keys() & survived.keys():
                 entries[key] = entries[key].model_copy(update={"binds": survived[key][0].binds})
             report.append((sorted(entries.values(), key=lambda e: (e.number, e.region)), highest(loadings)))
+        if state.cost is None:  # With nothing that binds, a difference is only that of two solves' rounding.
+            binds = any(entry.binds for entry, _ in survived.values())
+            state.cost = solved.dispatch.total_cost - (state.first_cost or 0.0) if binds else 0.0
         state.report, state.secure = _REPORT.dump_json(report), failing.keys() <= survived.keys()
         return False
 
@@ -174,9 +178,8 @@ class Secure(Stage[Securing]):
             prices = with_whole_marginal_costs(point, own, point.hours / longest) if own else {}
             changes.append({"outages": outages, "worst_loadings": loadings, **prices})
         later = [point.model_copy(update=own) for point, own in zip(periods[1:], changes[1:], strict=True)]
-        dearer = dispatch.total_cost - (state.first_cost or 0.0)
         return dispatch.model_copy(
-            update={**changes[0], "later": later, "secure": state.secure, "security_cost": dearer}
+            update={**changes[0], "later": later, "secure": state.secure, "security_cost": state.cost}
         )
 
 

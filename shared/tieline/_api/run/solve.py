@@ -35,6 +35,7 @@ from tieline._network.region import Region
 from tieline._protocol.rounds.step import Verdict
 from tieline._protocol.wire.progress import Iteration
 from tieline._results.assemble import assemble, residuals_at
+from tieline._results.outages import homes_of, placed
 from tieline._results.output.tables import check_match, data_frame, data_frames
 from tieline._results.output.trade import Worth
 from tieline._results.output.write import write_period
@@ -281,6 +282,7 @@ def _by_region(result: ResultFile, grid: Region, assignment: Mapping[int, str]) 
     """A central result with the regions' names and costs, to set beside a distributed one."""
     added = {row.region: row.value / sum(grid.hours) for row in result.extension if row.kind == "cost"}
     regions = cut(grid, assignment)
+    homes = homes_of(grid, assignment) if result.outages else {}
 
     def named(k: int, one: ResultFile) -> dict[str, Any]:
         costs = {own.name: cost_of(own.in_snapshot(k), dict(one)) for own in regions}
@@ -288,6 +290,7 @@ def _by_region(result: ResultFile, grid: Region, assignment: Mapping[int, str]) 
             "regions": [RegionCost(region=name, cost=c + added.get(name, 0.0)) for name, c in costs.items()],
             "buses": [bus.model_copy(update={"region": assignment[bus.bus]}) for bus in one.buses],
             "dc_buses": [b.model_copy(update={"region": assignment[dc_node(b.bus)]}) for b in one.dc_buses],
+            "outages": [placed(entry, homes) for entry in one.outages],
         }
 
     return in_all_periods(result, named)

@@ -8,15 +8,18 @@ period's own point is a solution, so no outage makes a solve infeasible.
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from tieline._core.arrays import Floats, Indices
 from tieline._core.nodes import dc_node
-from tieline._core.table import At
+from tieline._core.table import At, Table
 from tieline._model.grid import GridModel, Solution
 from tieline._model.keys import ACTIVE, DIRECT, REACTIVE
 from tieline._model.terms import Terms, Variables
+from tieline._network.equipment.generator import KIND as GENERATOR
+from tieline._network.equipment.line import Line
 from tieline._network.equipment.ramp import RAMP
 from tieline._network.equipment.registry import KEYED, KINDS
 from tieline._network.outages import Emergency, Pricing
@@ -24,15 +27,20 @@ from tieline._network.region import Region
 from tieline._network.shedding import SHED, SPILLED, shed_price
 
 _HELD = {SHED, SPILLED, *(name for kind in KINDS for name in kind.held)}
-_RATINGS = "rating", "current rating", "active rating", "DC rating"
-_ELASTIC = "voltage", *(f"{name} {side}" for name in _RATINGS for side in ("from", "to"))
+_RATINGS = dict.fromkeys(("rating", "current rating", "active rating"), "branches") | {
+    "DC rating": "dc_branches"
+}
+_ELASTIC = {"voltage": "buses"} | {
+    f"{name} {end}": key for name, key in _RATINGS.items() for end in ("from", "to")
+}
 _BALANCES = {
     ACTIVE: ("buses", "balance", "MW"),
     REACTIVE: ("buses", "reactive balance", "MVAr"),
     DIRECT: ("dc_buses", "balance", "MW"),
 }
 _SIDES = {"above": -1.0, "below": 1.0}
-_UNBALANCED = 3.0  # against the price of an overload
+_UNBALANCED, _LAST_RESORT = 3.0, 10.0  # against the price of an overload
+_FAR_BUS = 0.01
 # Against the scale, on the square of a unit's move and of any other. These make the point after an outage
 # unique. A hundred times more would move the optimum by 1e-5 of its cost, and slow an ADMM.
 _MOVING_UNIT, _MOVING = 1e-4, 1e-6
@@ -50,13 +58,18 @@ def state_outages(model: GridModel, region: Region, pricing: Pricing) -> None:
     for name in list(model.columns.blocks):
         _follow(model, region, pricing, period, name)
     prices = np.r_[np.zeros(model.periods), pricing.prices] * pricing.scale
-    for name in _ELASTIC:
+    for name, key in _ELASTIC.items():
         at, rows = _after(model, *model.rows.all(name))
+        own = prices[at.snapshot] * _share(model, region, key, at)
         for side, limits in zip(_SIDES, (model.g_high, model.g_low), strict=True):
-            _relax(model, name, side, at.only(np.isfinite(limits[rows])), prices)
+            limited = np.isfinite(limits[rows])
+            _relax(model, name, side, at.only(limited), own[limited])
+    # Units that lack room show as a balance, whose price an ADMM must be able to reach.
+    units = np.array([len(_lost(region, k, GENERATOR.key)) > 0 for k in range(len(prices))])
+    prices = prices * np.where(units | (not pricing.trial), _UNBALANCED, _LAST_RESORT)
     for name, at in _terminals(model, region).items():
         for side in _SIDES:
-            _relax(model, name, side, at, _UNBALANCED * prices)
+            _relax(model, name, side, at, prices[at.snapshot])
 
 
 def unbalanced(solution: Solution, snapshot: int) -> Iterator[tuple[str, int, str, float, str]]:
@@ -114,20 +127,35 @@ def _chain(model: GridModel, period: Indices, source: str, name: str, at: At) ->
     model.equate(f"{name} held", at, Variables(own) - Variables(earlier))
 
 
+def _share(model: GridModel, region: Region, key: str, at: At) -> Floats:
+    """Gives a region's share of the price of these limits, so that a neighbour's copy does not double it."""
+    if not isinstance(kind := KEYED[key], Line):
+        return np.where(model.owns(at), 1.0, _FAR_BUS)
+    return np.where(np.isin(at.number, region.ties_among(kind, getattr(region, key)).index), 0.5, 1.0)
+
+
 def _relax(model: GridModel, name: str, side: str, at: At, prices: Floats) -> None:
     excess = model.variables(f"{name} {side}", at, 0.0, start=0.0)
     model.add_to(name, at, excess * _SIDES[side])
-    _pay(model, excess * prices[at.snapshot])
+    _pay(model, excess * prices)
+
+
+def _lost(region: Region, k: int, key: str) -> Table[Any]:
+    """The rows of a table that a snapshot lacks and its period has."""
+    snapshot, rows = region.snapshots[k], getattr(region, key)
+    period = region.snapshots[snapshot.follows - 1] if snapshot.follows else snapshot
+    lost: Table[Any] = rows[
+        np.isin(rows.numbers, np.setdiff1d(snapshot.out.get(key, ()), period.out.get(key, ())))
+    ]
+    return lost
 
 
 def _terminals(model: GridModel, region: Region) -> dict[str, At]:
     """Finds the own balances at the ends of what is lost."""
     found = set[tuple[int, int]]()
-    for k, snapshot in list(enumerate(region.snapshots))[model.periods :]:
+    for k, snapshot in enumerate(region.snapshots):
         for key in snapshot.out.keys() - {RAMP.key}:
-            rows, before = getattr(region, key), region.snapshots[snapshot.follows - 1].out.get(key, ())
-            lost = rows[np.isin(rows.numbers, np.setdiff1d(snapshot.out[key], before))]
-            found |= {(k, node) for node in KEYED[key].ends(lost).ravel().tolist()}
+            found |= {(k, node) for node in KEYED[key].ends(_lost(region, k, key)).ravel().tolist()}
     at = At(*np.array(sorted(found), np.intp).reshape(-1, 2).T)
     ac, dc = at.only(at.number >= 0), at.only(at.number < 0)
     dc = dc._replace(number=dc_node(dc.number))
