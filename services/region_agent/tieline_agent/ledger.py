@@ -12,6 +12,8 @@ from tieline._io.intervals import same_interval
 from tieline._network.dispatch import Dispatch, TieResult
 from tieline._network.region import Region
 from tieline._network.ties import hold_each
+from tieline._operations.site.legacy import with_runs
+from tieline._operations.site.records import query_runs
 from tieline._operations.site.run import Run
 from tieline._protocol.wire.payload import Terms
 from tieline_agent.plan import Plan, agreed_in
@@ -49,7 +51,7 @@ def _instant(region: Region) -> Region:
 
 
 def _runs(ties: Sequence[TieResult]) -> str:
-    """Names the runs that these flows are of. Release 0.2 did not keep that."""
+    """Names the runs that these flows are of."""
     numbers = sorted({tie.held_from for tie in ties if tie.held_from})
     return f"run {listed(numbers)}" if numbers else "an earlier run"
 
@@ -150,9 +152,11 @@ class Ledger:
         count = len(grid.hours)
         if not terms.without:
             return grid, [[] for _ in range(count)], []
-        plan = self._plan()
+        plan, last = self._plan(), self._notes.flows
+        if not all(tie.held_from for tie in last):
+            last = with_runs(last, self._store.query(query_runs).runs)
         times = [own.label for own in grid.snapshots] if terms.horizon else [terms.interval or ""] * count
-        planned, last = plan.planned(times), [*plan.latest * terms.horizon, *self._notes.flows]
+        planned, last = plan.planned(times), [*plan.latest * terms.horizon, *last]
         grid, held = hold_each(grid, terms.without, [[*last, *own] for own in planned])
         by_plan, by_last = dict[int, list[TieResult]](), dict[int, list[TieResult]]()
         for k, ties in enumerate(held):

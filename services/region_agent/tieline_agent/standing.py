@@ -113,7 +113,7 @@ def stand(state: State, interval: str, cause: str, run: Run | None = None) -> No
         "late": bool(run and run.late),
         "message": cause,
     }
-    _give_out(state, following(planned or previous, previous).model_copy(update=facts))
+    _give_out(state, following((planned or previous).model_copy(update=facts), previous))
 
 
 def _give_out(state: State, points: SetPoints) -> None:

@@ -2,9 +2,12 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from pydantic import ValidationError
 
 from tieline._api.run.options import StudyOptions
 from tieline._api.verify_outages import after_outages
@@ -12,19 +15,23 @@ from tieline._core.errors import InputError
 from tieline._core.text import read_json
 from tieline._core.wording import listed
 from tieline._io.border_limits import resolved
+from tieline._io.intervals import covering
 from tieline._io.load import CaseSource, CostSource, load_part, load_priced, priced
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import Case
 from tieline._io.matpower.rows import KIND_OF
 from tieline._io.options import FLAGS
 from tieline._io.options.chosen import Chosen
+from tieline._io.profile.between import resampled
 from tieline._io.profile.day import FinalEnergy
 from tieline._io.profile.periods import period_cases
 from tieline._io.profile.read import ProfileSource
+from tieline._io.profile.record import Profile
 from tieline._io.ties.boundary import paired
 from tieline._io.ties.table import POSITIONS, TieRow
 from tieline._network.objective import objective_in
 from tieline._network.opf.extension import ExtendSource
+from tieline._results.data_used import DataUsed
 from tieline._results.periods import as_solved, differences, implied
 from tieline._results.result import ResultFile
 from tieline._results.verify.borders import border_violations, named_regions
@@ -104,6 +111,10 @@ def checked(
     data = _centre_data(source, fields)
     case = data.own_case() if data else _case_of(source, fields, costs)
     reported, profile = read_reported(result, name), options.chosen_profile
+    row = None  # of a profile, if the run was of one interval
+    if used := _data_used(fields):
+        row, profile = (None, None) if data else _of_interval(used, profile, name)
+        case = period_cases(case, row, part=bool(reported.region))[0] if row else case
     if data and data.profile and not profile and reported.periods:
         plain = implied(reported, case) and any(differences(reported, data.profile))
         profile = None if plain else data.profile
@@ -129,7 +140,9 @@ def checked(
     if not any(violation.kind.startswith("rows") for violation in found):
         chosen = chosen_for(reported, name, data, options)
         ends = [_ends(own, data.name) for own in ties] if data else []
-        borders = resolved(chosen.get("borders", ()), profile, named_regions(reported), reported.region)
+        borders = resolved(
+            chosen.get("borders", ()), profile or row, named_regions(reported), reported.region
+        )
         limits = [[border.in_period(k) for border in borders] for k in range(len(cases))]
         found += border_violations(cases, reported, limits, as_reported="borders" not in chosen)
         found += after_outages(reported, name, chosen, case, cases, ends, data.ties if data else None)
@@ -148,6 +161,28 @@ def checked(
     added = options.extension.additions([own] if own else regions_of(result, case, profile))
     indices = {KIND_OF[table].key: rows for table, rows in data.indices.items()} if data else {}
     return case, found + extension_violations(result, added, indices)
+
+
+def _data_used(result: Mapping[str, Any]) -> DataUsed | None:
+    with suppress(ValidationError):
+        return DataUsed.model_validate(result.get("data"))
+    return None
+
+
+def _of_interval(used: DataUsed, profile: Profile | None, name: str) -> tuple[Profile | None, Profile | None]:
+    """The row that a run of one interval took, or the periods of one that looked ahead."""
+    if used.times and used.filed:
+        raise InputError(
+            f"{name}: looked ahead on filed cases; give the centre's folder in place of the case"
+        )
+    if used.times:
+        blank = Profile(times=used.times, hours=[used.hours] * len(used.times))
+        return None, resampled(profile or blank, used.times, used.hours)
+    if profile and used.source == "profile":
+        if not covering(used.row or "", profile.times, profile.hours):
+            raise InputError(f"{profile.source}: has no row for the interval of {name}")
+        return resampled(profile, [used.row or ""], 1.0), None
+    return None, None
 
 
 def chosen_for(result: Reported, name: str, data: "SiteData | None", options: StudyOptions) -> Chosen:

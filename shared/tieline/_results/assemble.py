@@ -77,6 +77,7 @@ def assemble(parts: Sequence[RegionResult], wall_seconds: float | None = None) -
         started_at=min(filter(None, (part.started_at for part in parts)), default=None),
         interval=gravest.interval,
         assessed=bool(gravest.assesses),
+        data=gravest.data if all(part.data == gravest.data for part in parts) else None,
         what_if=gravest.what_if,
         stale=sorted({name for part in parts for name in part.stale}),
         starts_from=max(part.starts_from or 0 for part in parts) or None,
@@ -178,9 +179,7 @@ def centre_result(part: RegionResult, indices: Mapping[str, Sequence[int]]) -> R
         ]
         return lists
 
-    facts = {
-        name: getattr(part, name) for name in ("region", "run", "without", "notes", "data", "set_points")
-    }
+    facts = {name: getattr(part, name) for name in ("region", "run", "without", "notes", "set_points")}
     return in_all_periods(assemble([part]), own_rows).model_copy(update=facts)
 
 

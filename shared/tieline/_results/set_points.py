@@ -28,6 +28,7 @@ class SetPoints(Row):
     format_version: Literal[1] = 1
     region: str
     interval: str | None = None
+    time: str | None = Field(None, description="If the label has a date: as 2026-01-14T08:15Z, in UTC")
     status: Literal["solved", "standing"] = Field(
         "solved", description="`standing` if no run solved this interval, so that the last plan stands"
     )

@@ -1,4 +1,4 @@
-"""The profile that leads from one case of a centre to its later ones."""
+"""Profiles for the times of a look-ahead: from another profile, or from a case for each."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -6,20 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from tieline._core.arrays import Floats
+from tieline._io.intervals import covering
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import Case
-from tieline._io.profile.record import COST_TERMS, SETTABLE, Profile
+from tieline._io.profile.record import COST_TERMS, MOVE_PRICES, SETTABLE, Profile
 from tieline._io.ties.table import TieRow
 
 # The columns of a stored state, which no optimum depends on. A store's energy counts in the first period.
 _STATE = {
     "bus": (c.VM, c.VA, c.PD_CURRENT, c.QD_CURRENT),
-    "gen": (c.PG, c.QG, c.VG),
+    "gen": (c.QG, c.VG),
     "dcline": range(c.DC_PF, c.DC_VT + 1),
     "busdc": (c.BUSDC_U,),
     "convdc": (c.CV_P, c.CV_Q),
     "storage": (c.ST_P, c.ST_Q, c.ST_ENERGY),
 }
+_WHOLE = ("base_mva", "dcpol", "dclinecost", "if_map", "if_lims")  # No column of a profile changes these.
 
 
 class Grid(NamedTuple):
@@ -47,8 +49,22 @@ def profile_between(grids: Sequence[Grid], times: Sequence[str], hours: float) -
                 columns[f"{keys[row]}.{field}"] = tuple(series[:, row, column].tolist())
         differs[:, :, [*fields.values(), *state]] = False
         beyond |= differs.any(axis=(1, 2))
+    for k, grid in enumerate(grids):
+        beyond[k] |= not all(np.array_equal(getattr(grid.case, n), getattr(grids[0].case, n)) for n in _WHOLE)
     profile = Profile(source="the look-ahead", times=times, hours=[hours] * len(times), columns=columns)
     return profile, np.flatnonzero(beyond).tolist()
+
+
+def resampled(profile: Profile, times: Sequence[str], hours: float) -> Profile:
+    """Gives each time the row that covers it, or else that of the time before. The first may have none."""
+    rows: list[int | None] = []
+    for time in times:
+        rows += covering(time, profile.times, profile.hours)[-1:] or rows[-1:] or [None]
+    columns = {
+        name: tuple(None if k is None else cells[k] for k in rows) for name, cells in profile.columns.items()
+    }
+    changes = {"times": tuple(times), "hours": (hours,) * len(times), "columns": columns, "lines": ()}
+    return profile.model_copy(update=changes)
 
 
 def _tables(grids: Sequence[Grid]) -> Iterator[tuple[list[str], Floats, dict[str, int], Sequence[int]]]:
@@ -57,6 +73,9 @@ def _tables(grids: Sequence[Grid]) -> Iterator[tuple[list[str], Floats, dict[str
         series = np.array([c.widened(getattr(grid.case, table), table) for grid in grids])
         keys = [f"{table}.#{row}" for row in range(1, series.shape[1] + 1)]
         yield keys, series, SETTABLE.get(table, {}), _STATE.get(table, ())
+    units = [f"gen.#{row}" for row in range(1, len(grids[0].case.gen) + 1)]
+    prices = np.array([c.move_prices(grid.case) for grid in grids])
+    yield units, prices, {field: k for k, field in enumerate(MOVE_PRICES)}, ()
     for k, tie in enumerate(grids[0].ties):
         series = np.array([[grid.ties[k].row(tie.buses)] for grid in grids], float)
         yield [f"tie.{tie.name}"], series, SETTABLE[tie.table], _STATE.get(tie.table, ())

@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 from tieline._core.errors import InputError
 from tieline._core.wording import listed
+from tieline._io.border_limits import border_columns, resolved
 from tieline._io.intervals import covering
 from tieline._io.matpower.case import Case
-from tieline._io.profile.between import Grid, profile_between
+from tieline._io.options.chosen import Chosen
+from tieline._io.profile.between import Grid, profile_between, resampled
 from tieline._io.profile.periods import applied, applied_to_ties, bind
 from tieline._io.profile.record import Heading, Profile
 from tieline._operations.site.data import ARCHIVE, SiteData, archived, case_fields
@@ -36,8 +38,17 @@ def made_for(folder: Path, data: SiteData, interval: str, used: DataUsed) -> Mad
     own, first = _period(data, plain, row, filed.get(time))
     source = "interval" if time in filed and filed[time].case else "profile" if row else "update"
     used = used.model_copy(update={"source": source, "row": row and row.times[0]})
-    profile, notes = _ahead(data, plain, first, later, filed, used) if used.times else (None, [])
-    changes = {"case": case_fields(first.case), "ties": tuple(first.ties), "profile": profile}
+    changes: dict[str, object] = {"case": case_fields(first.case), "ties": tuple(first.ties), "profile": None}
+    notes: list[str] = []
+    if used.times:
+        changes["profile"], notes = _ahead(data, plain, first, later, filed, used)
+    elif border_columns(row):
+        regions = {data.name, *(name for tie in own.ties for name in tie.regions)}
+        borders = tuple(
+            border.model_copy(update=dict(zip(("min_mw", "max_mw"), limits, strict=True)))
+            for border, (limits,) in resolved(data.chosen.get("borders", ()), row, regions, data.name)
+        )
+        changes["options"] = data.options | Chosen(borders=borders).stored()
     return Made(own.model_copy(update=changes), used, notes)
 
 
@@ -90,6 +101,9 @@ def _ahead(
             grid = grids[-1]
         grids.append(grid)
     profile, beyond = profile_between(grids, used.times, used.hours)
+    if data.profile and (borders := border_columns(data.profile)):
+        limits = resampled(data.profile, used.times, used.hours).columns
+        profile = profile.model_copy(update={"columns": profile.columns | {n: limits[n] for n in borders}})
     causes = {
         "has no data, so it is taken to be as the one before": lacking,
         "has other buses, units or lines than the first, so it is taken to be as the one before": unlike,

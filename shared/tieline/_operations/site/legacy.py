@@ -1,10 +1,12 @@
-"""Reads the records of release 0.1, whose stores have format 1, as today's."""
+"""Reads the records of release 0.1, whose stores have format 1, and of 0.2 as today's."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from tieline._network.dispatch import TieResult
 from tieline._operations.site.run import Phase
+from tieline._operations.status.agent import RunSummary
 from tieline._protocol.wire.check import Part, address_faults, field_faults, parts
 from tieline._protocol.wire.fields import Declared
 from tieline._protocol.wire.sent import SentRecord
@@ -17,6 +19,18 @@ def with_phase(run: Any) -> Any:
     phase = {-1: Phase.BUILDING, 0: Phase.GREETING}.get(run["round"], Phase.ITERATING)
     phase = Phase.ENDED if run["closed"] else Phase.STOPPING if run["verdict"] else phase
     return run | {"phase": phase, "round": max(run["round"], 0)}
+
+
+def with_runs(flows: Sequence[TieResult], runs: Sequence[RunSummary]) -> list[TieResult]:
+    """Gives the last agreed flows their run, which release 0.2 did not keep with them."""
+    real = [
+        run for run in runs if run.state == "converged" and not (run.periods or run.what_if or run.assesses)
+    ]
+
+    def agreed_in(tie: TieResult) -> int | None:
+        return tie.held_from or max((run.run for run in real if tie.region not in run.without), default=None)
+
+    return [tie.model_copy(update={"held_from": agreed_in(tie)}) for tie in flows]
 
 
 def judged(record: SentRecord, region: str, fields: Mapping[str, Declared]) -> SentRecord:

@@ -6,6 +6,7 @@ from typing import Any
 
 from tieline._core.records import Row
 from tieline._io.cost_file import unit_ids
+from tieline._io.intervals import interval_label, interval_time
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import Case
 from tieline._network.equipment.control import CONTROL
@@ -78,7 +79,8 @@ def following(points: SetPoints, previous: SetPoints) -> SetPoints:
                 unit.model_copy(update={"previous_p_mw": p, "previous_q_mvar": q, "previous_vm_pu": vm})
             )
     whence = {"previous_interval": previous.interval, "previous_run": previous.run}
-    return points.model_copy(update={"generators": units, **whence})
+    time = (start := interval_time(points.interval)) and interval_label(start)
+    return points.model_copy(update={"generators": units, "time": time, **whence})
 
 
 def _units(
