@@ -69,26 +69,32 @@ def power_flow(
     `drawn` is each bus's constant MVA. The buses in `held` have these voltages whatever it takes.
     Returns None if Newton's method diverges.
     """
-    count, system = len(start), _System(case, drawn, units)
+    count = len(start)
     low, high = (np.bincount(units.bus, limit, count) for limit in (units.q_min, units.q_max))
-    fixed, wanted, voltage = np.isin(np.arange(count), list(held)), np.abs(start), start
+    fixed, wanted = np.isin(np.arange(count), list(held)), np.abs(start)
     wanted[list(held)] = list(held.values())
     able = (high > low) & ~fixed
-    side = np.zeros(count)  # 1 at the upper reactive limit, and -1 at the lower
-    for attempt in range(_SWITCHES):
-        holding = fixed | (able & (side == 0))
-        voltage = np.where(holding, wanted * np.exp(1j * np.angle(voltage)), voltage)
-        solved = system.solve(voltage, holding, np.where(side > 0, high, low))
-        if solved is None:
-            return None
-        voltage, p, q = solved
-        beyond = np.where(able & holding, np.maximum(q - high, low - q), 0.0) > 100 * _MVA
-        # Late on, none returns to holding its voltage, so that the switching ends.
-        relieved = (side * (np.abs(voltage) - wanted) > 1e-9) & (attempt < _SWITCHES // 2)
-        if not (beyond.any() or relieved.any()):
-            return Flow(voltage, p + 1j * _reactive(units, q))
-        side = np.where(beyond, np.where(q > high, 1, -1), np.where(relieved, 0, side))
-    return None
+
+    def switching(*, singly: bool) -> Flow | None:
+        system, voltage, rounds = _System(case, drawn, units), start, _SWITCHES + 4 * able.sum() * singly
+        side = np.zeros(count)  # 1 at the upper reactive limit, and -1 at the lower
+        for attempt in range(rounds):
+            holding = fixed | (able & (side == 0))
+            voltage = np.where(holding, wanted * np.exp(1j * np.angle(voltage)), voltage)
+            if not (solved := system.solve(voltage, holding, np.where(side > 0, high, low))):
+                return None
+            voltage, p, q = solved
+            excess = np.where(able & holding, np.maximum(q - high, low - q), 0.0)
+            beyond = (excess > 100 * _MVA) & (excess >= excess.max() * singly)
+            # Late on, none returns to holding its voltage, so that the switching ends.
+            relieved = (side * (np.abs(voltage) - wanted) > 1e-9) & (attempt < rounds // 2)
+            if not (beyond.any() or relieved.any()):
+                return Flow(voltage, p + 1j * _reactive(units, q))
+            side = np.where(beyond, np.where(q > high, 1, -1), np.where(relieved, 0, side))
+        return None
+
+    # Switching all at once is quicker, but may leave no unit to hold a voltage where one still could.
+    return switching(singly=False) or switching(singly=True)
 
 
 def _reactive(units: Units, at_bus: Floats) -> Floats:
