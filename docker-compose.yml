@@ -125,7 +125,8 @@ services:
   prepare-day:
     <<: *service
     profiles: [day]
-    command: [sh, /day.sh, "${TIELINE_PORT_PREFIX:-87}10", "${TIELINE_DAY_SPEED:-90}"]
+    command: [sh, /day.sh, "${TIELINE_PORT_PREFIX:-87}10", "${TIELINE_DAY_SPEED:-150}",
+              "${TIELINE_DAY_FROM:-00:00}"]
     network_mode: none
     restart: "no"
     volumes:

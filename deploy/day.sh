@@ -1,8 +1,8 @@
 #!/bin/sh
 # Sets up the three centres of `docker compose up day`, as each would for itself, and their monitor.
-# Usage: day.sh PORT SPEED, with the cases in /cases and a volume for each in /deployment.
+# Usage: day.sh PORT SPEED FROM, with the cases in /cases and a volume for each in /deployment.
 set -eu
-port=$1 speed=$2
+port=$1 speed=$2 from=$3
 cd /deployment
 if [ -e monitor/monitor.toml ]; then
     echo "The centres are set up already. \`docker compose --profile day down --volumes\` forgets them."
@@ -21,11 +21,11 @@ for folder in 1 2 3; do
     tieline site join "$folder" 1 2 3 >/dev/null
 done
 
-# The day begins shortly before noon, two hours before the trip.
+# The clock shows FROM once the agents have had some seconds to start.
 rehearsal="
 [schedule.rehearsal]
-shows = $(date -u +%F)T11:30:00Z
-at = $(date -u +%FT%TZ)
+shows = $(date -u -d "2026-01-14 $from UTC - 15 minutes" +%FT%TZ)
+at = $(date -u -d "10 seconds" +%FT%TZ)
 speed = $speed"
 for folder in 1 2 3; do
     sed -i 's/^wait = .*/wait = "3min"/' "$folder/agent.toml"

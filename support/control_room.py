@@ -1,7 +1,7 @@
 """Three real agents keep a schedule through a day, and nobody types a command after they have started.
 
-North and East have the day as a profile. South's energy management system drops a case into its inbox for
-each interval. The day is that of `cases/sites/*.day.csv`, with a tie's trip and a shortage, and besides:
+North and East have the day as a profile. South's energy management system drops the cases of the next hour
+into its inbox. The day is that of `cases/sites/*.day.csv`, with a tie's trip and a shortage, and besides:
 
 02:00           East's agent is killed as its run begins, and started again, as a supervisor would
 04:00           South's case comes after the gate
@@ -26,6 +26,7 @@ from support.namespaces import HUB, Namespaces
 from support.processes import Processes
 from tieline._io.intervals import interval_label
 from tieline._io.load import load_part
+from tieline._io.matpower.writer import case_text
 from tieline._io.profile.periods import period_cases
 from tieline._io.profile.read import read_profile
 from tieline._operations.operator.day import own_result
@@ -34,7 +35,7 @@ from tieline._operations.site.outbox import file_name, read_set_points
 from tieline._operations.site.records import query_result, query_runs, read
 from tieline._operations.site.schedule import duration_text
 
-MIDNIGHT, DAY = datetime(2030, 1, 15, tzinfo=UTC).timestamp(), 86400
+MIDNIGHT, DAY = datetime(2026, 1, 14, tzinfo=UTC).timestamp(), 86400
 KILL, LATE, CUT, TRIP, SHORTAGE = 2, 4, (8, 10), (14, 16), (18, 20)  # hours
 EVENTS = "stale", "cut off", "back", "tie out", "shed"
 _SKEW = {"North": 0.0, "East": 0.02, "South": -0.02}  # of an interval: 18 s in a quarter of an hour
@@ -110,14 +111,16 @@ class ControlRoom(Processes):
             (folder / "draft").replace(folder / CONFIG_FILE)
 
     def case(self, name, start):
-        return self.cases[name][int(start - MIDNIGHT) // 900]
+        """Writes the centre's case of that time."""
+        case = self.cases[name][int(start - MIDNIGHT) // 900]
+        (file := self.root / "case.m").write_text(case_text(case, name, []))
+        return file
 
     def _export(self, start):
         """Gives South an interval's case, written aside and then moved in."""
-        self.case("South", start).save(draft := self.root / "export.m")
         stem = file_name(interval_label(start)).removesuffix(".json")
         (self.folders["South"] / "inbox").mkdir(exist_ok=True)
-        draft.replace(self.folders["South"] / "inbox" / f"South_{stem}.m")
+        self.case("South", start).replace(self.folders["South"] / "inbox" / f"South_{stem}.m")
 
     def _taken(self):
         return not any((self.folders["South"] / "inbox").glob("*.m"))
@@ -130,12 +133,15 @@ class ControlRoom(Processes):
 
     def _rss(self, name):
         agent = psutil.Process(self.running[name].pid)
-        return sum(process.memory_info().rss for process in (agent, *agent.children())) / 1e6
+        solver = min(agent.children(), key=psutil.Process.create_time)  # A later one reads the inbox.
+        return (agent.memory_info().rss + solver.memory_info().rss) / 1e6
 
     def live(self, tell=lambda start: None):
         """Plays the world around the agents: their data, their links and their supervisor."""
         late, self._cut = MIDNIGHT + LATE * 3600, False
-        self._export(MIDNIGHT)
+        hourly = max(3600 // self.every, 1)
+        for start in self.starts[:hourly]:
+            self._export(start)
         self.start()
         until(lambda: all(self._logged(name, "listens on") for name in NAMES) and self._taken())
         first = time.time() + 1
@@ -147,8 +153,9 @@ class ControlRoom(Processes):
             else:
                 until(self._taken)
                 self._set_clocks(start - self.every, time.time())
-            if k + 1 < len(self.starts) and start + self.every != late:
-                self._export(start + self.every)
+            for ahead in self.starts[k + hourly : k + 2 * hourly] if k % hourly == 0 else ():
+                if ahead != late:
+                    self._export(ahead)
             if hour == KILL:
                 until(lambda begun=begun: self._logged("East", " begins") > begun)
                 self.stop("East")

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -134,9 +135,16 @@ def test_an_older_agent_is_named(centres, tmp_path):
     (code := tmp_path / "release").mkdir()
     if not (environment := check_out("0.2", code)):
         pytest.skip("git does not have release 0.2")
-    centres.configure("South", lambda table: table.pop("schedule"))
-    command = [sys.executable, "-m", "tieline_agent", "--config", centres.folders["South"] / CONFIG_FILE]
-    with subprocess.Popen(command, env=os.environ | environment, cwd=code) as old:
+    folder, port, there = centres.folders["South"], centres.config("South").port, os.environ | environment
+    shutil.rmtree(folder)
+    init = ["init", SITES / "South.m", "--name", "South", "--ties", SITES / "ties.csv", "--out", folder]
+    subprocess.run(
+        [sys.executable, "-m", "tieline", "site", *init, "--local", f"--port={port}"], env=there, check=True
+    )
+    centres.join("North", "East")
+    with subprocess.Popen(
+        [sys.executable, "-m", "tieline_agent", "--config", folder / CONFIG_FILE], env=there
+    ) as old:
         try:
             centres.start("North", "East").wait("South", bool)
             set_clock(centres, "11:40", "North", "East")
