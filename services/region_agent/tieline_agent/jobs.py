@@ -155,5 +155,14 @@ class Stepper:
             stale=step.stale,
             seconds=seconds,
             state=machine.save() if job.save or step.verdict else None,
-            dispatch=machine.dispatch() if step.verdict else None,
+            dispatch=_last_dispatch(machine) if step.verdict else None,
         )
+
+
+def _last_dispatch(machine: "Machine") -> Dispatch:
+    dispatch = machine.dispatch()
+    try:
+        return dispatch.model_copy(update={"lack": machine.lack()})
+    except Exception:  # The verdict stands without it.
+        logging.getLogger("tieline").exception("what the region lacks could not be worked out")
+    return dispatch

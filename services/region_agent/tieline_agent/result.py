@@ -64,6 +64,7 @@ def close(state: State, dispatch: Dispatch | None) -> None:
         state.ledger.converged(run, state.grid, dispatch)
         if run.terms.horizon:
             publish_plan(state, dispatch)
+    found = causes([state.grid]) if verdict.status == "infeasible" else ()
     result = RegionResult(
         **run.model_dump(
             include={"notes", "grid", "next_run", "starts_from", "assesses", "stale", "wall_seconds"}
@@ -73,7 +74,7 @@ def close(state: State, dispatch: Dispatch | None) -> None:
         run=run.number,
         method=run.settings.method,
         status=verdict.status,
-        message=explained(verdict.message, causes([state.grid]) if verdict.status == "infeasible" else ()),
+        message=" ".join(filter(None, [explained(verdict.message, found), dispatch.lack])),
         interval=run.terms.interval,
         without=list(run.terms.without),
         what_if=run.terms.what_if,

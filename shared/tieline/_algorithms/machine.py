@@ -90,6 +90,16 @@ class Machine:
     def dispatch(self, at: Latest | None = None) -> Dispatch:
         return self._opening.stages.reported(self._dispatch(at)) if self._method else Dispatch()
 
+    def lack(self) -> str:
+        """After a run with no agreement, what this region lacks, in words. It takes a solve of its own."""
+        if not (
+            self._method and (verdict := self._run.verdict) and verdict.status in ("infeasible", "failed")
+        ):
+            return ""
+        from tieline._algorithms.lack import own_lack
+
+        return own_lack(self._method, self._private, verdict.status)
+
     def _dispatch(self, at: Latest | None = None) -> Dispatch:
         if (method := self._method) is None:
             return Dispatch()

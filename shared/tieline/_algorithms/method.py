@@ -119,6 +119,7 @@ class Method(ABC, Generic[S]):
     state_type: type[S]
     state: S  # set by `begin`
     latest: Latest  # set by `iterate`, which may then go on to the next solve
+    dispute: tuple[Iterate, Floats] | None = None  # if no agreement can be had: the last point, and its gap
     interior: Interior  # of which `state.point` is a point
 
     def __init__(self, context: Context) -> None:

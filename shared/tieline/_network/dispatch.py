@@ -127,6 +127,7 @@ class Dispatch(OperatingPoint):
     references: dict[int, float] = Field({}, description="The wanted angle of each reference bus, in degrees")
     later: list[OperatingPoint] = []
     extension: list[Added] = Field([], description="Its cost is spread evenly over the snapshots' hours")
+    lack: str = if_used("", "After an infeasible run, how many MW the region lacks, and where")
     options: dict[str, Any] = if_used({}, "The region's study options")
     secure: bool | None = if_given("Whether the grid survives every region's outages, if they were assessed")
     stepped: Stepped | None = if_given("The solve with taps and shifters at their nearest steps")

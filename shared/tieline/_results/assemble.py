@@ -51,6 +51,8 @@ def assemble(parts: Sequence[RegionResult], wall_seconds: float | None = None) -
     timed = len(periods) > 1 or first.time or first.hours != 1 or first.storage
     free = not any(store.least_mwh for store in periods[-1].storage)
     extension, message = [row for part in parts for row in part.dispatch.extension], gravest.message
+    for lack in (part.dispatch.lack for part in parts):
+        message += f" {lack}" * (lack not in message)
     limits = [f"{row.name} in region {row.region}" for row in extension if row.kind == "constraint"]
     if limits and gravest.status == "infeasible":
         message += f" The extension's constraints count too, and may be the cause: {listed(limits, 5)}."

@@ -156,6 +156,7 @@ class Admm(Method[A]):
         closest = watch.closest[1] if hopeless or stalled else None
         dispute = yield from verdicts.gather_dispute(self.context, judged.gap if closest is None else closest)
         if hopeless:
+            self.dispute = judged.point, judged.gap
             return self.hopeless(dispute)
         if stalled:
             return verdicts.stalled(watch.best_at, dispute)

@@ -38,4 +38,7 @@ def diagnose(method: Method[Any], since: int, nearly_feasible: bool) -> Coroutin
     dispute = yield from verdicts.gather_dispute(method.context, x - z)
     least = _CLEARLY_APART_MVA / boundary.base_mva
     apart = not nearly_feasible and distances[-1] > max(0.95 * distances[-10], least * least)
+    method.dispute = (
+        (point, x - z) if point and not nearly_feasible and distances[-1] > least * least else None
+    )
     return verdicts.cannot_agree(dispute) if apart else verdicts.stalled(since, dispute)

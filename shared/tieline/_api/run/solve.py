@@ -10,7 +10,7 @@ from pydantic import PrivateAttr
 
 from tieline._algorithms.linked.interface import Method
 from tieline._algorithms.registry import name_of
-from tieline._algorithms.settings import Settings, make_settings
+from tieline._algorithms.settings import Private, Settings, make_settings
 from tieline._api.run.cooperation import cooperation
 from tieline._api.run.options import StudyOptions
 from tieline._api.run.posed import posed
@@ -39,6 +39,7 @@ from tieline._results.outages import homes_of, placed
 from tieline._results.output.tables import check_match, data_frame, data_frames
 from tieline._results.output.trade import Worth
 from tieline._results.output.write import write_period
+from tieline._results.part import RegionResult
 from tieline._results.periods import profile_digest
 from tieline._results.result import RegionCost, Residuals, ResultFile, in_all_periods
 from tieline._results.verify.physics import faults
@@ -214,7 +215,8 @@ def run(
     elif transport == "http" and not undivided:
         from tieline._api.run.loopback import run_over_http
 
-        result = assemble(run_over_http(cut(grid, assignment), settings, on_progress, options.for_agents()))
+        parts = run_over_http(cut(grid, assignment), settings, on_progress, options.for_agents())
+        result = assemble([_without_lack(part) for part in parts])
     else:
         from tieline._api.run.memory import Simulation
 
@@ -230,6 +232,8 @@ def run(
         result = result.model_copy(
             update={"message": hinted(cut(grid, assignment), result.status, result.message)}
         )
+    if result.status == "infeasible" or (result.status == "failed" and "stalled" in result.message):
+        result = _with_lack(result, grid, settings, private, options.solver)
     result = _without_additions(result, case) if has_own_dc_buses else result
     seconds = result.seconds.model_copy(update={"wall": time.monotonic() - started})
     rules = {
@@ -276,6 +280,28 @@ def _explained(
     if not certain:
         return result.model_copy(update={"message": " ".join([result.message, *found])})
     return result.model_copy(update={"status": "infeasible", "message": explained(result.message, found)})
+
+
+def _without_lack(part: RegionResult) -> RegionResult:
+    """An agent can only bound what it lacks. Here the whole grid is at hand."""
+    message = part.message.removesuffix(part.dispatch.lack).rstrip()
+    return part.model_copy(
+        update={"message": message, "dispatch": part.dispatch.model_copy(update={"lack": ""})}
+    )
+
+
+def _with_lack(
+    result: ResultFile, grid: Region, settings: Settings, private: Mapping[str, Private], solver: str | None
+) -> ResultFile:
+    from tieline._algorithms.lack import grid_lack
+
+    feasible, text = grid_lack(
+        grid, settings, [own.additions for own in private.values() if own.additions], solver
+    )
+    if result.status == "failed" and feasible is not False:
+        return result
+    status = "failed" if feasible else result.status
+    return result.model_copy(update={"status": status, "message": f"{result.message} {text}".strip()})
 
 
 def _by_region(result: ResultFile, grid: Region, assignment: Mapping[int, str]) -> ResultFile:

@@ -7,10 +7,11 @@ on each tie's power and on the polar form of each voltage. Agreement on these is
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
-from tieline._core.arrays import Floats
+from tieline._core.arrays import Floats, Indices
 from tieline._model.keys import Coordinate
 from tieline._model.program import Program
 from tieline._network.links import Link
@@ -39,7 +40,7 @@ class Coordinates:
         self.neighbours = [neighbour for neighbour, *_ in listed]
         self.listed = [c for _, c, _, _ in listed]
         self.names = [(n, c.key) for n, c, _, _ in listed]
-        self.columns = program.columns(c.key for _, c, _, _ in listed)
+        self._program = program
         self.penalty = np.array([penalty for _, _, penalty, _ in listed])
         ends = {
             (n, bus)
@@ -59,6 +60,11 @@ class Coordinates:
         )
         self.is_power = np.array([c.nature.endswith("power") for _, c, _, _ in listed], bool)
         self.counted = np.array([region.name < neighbour for neighbour in self.neighbours], bool)
+
+    @cached_property
+    def columns(self) -> Indices:
+        """Only a program that was compiled with tie coordinates has them."""
+        return self._program.columns(key for _, key in self.names)
 
     def _list(self, link: Link, own: set[int]) -> Iterator[tuple[Coordinate, float, int]]:
         """Each with its penalty, and 1 or −1 as its tie starts or ends here."""
