@@ -102,7 +102,7 @@ def test_an_outage_that_is_only_dear_is_survived(tmp_path, method):
 
 def test_an_outage_counts_only_in_the_periods_in_which_it_fails(tmp_path):
     store = "mpc.storage = [2 0 0 0 5 5 5 1 1 10 0 0 0 0 0 0 1];\n"
-    (profile := tmp_path / "day.csv").write_text("time,load_scale\n1,0.3\n2,1\n3,0.3\n")
+    (profile := tmp_path / "day.csv").write_text("time,load_scale\n1:00,0.3\n2:00,1\n3:00,0.3\n")
     result = secured(corridors(tmp_path, more=store), [WEST], profile=profile)
     assert [states(period) for period in result.periods] == [["passes"], ["corrected"], ["passes"]]
     assert result.periods[1].outages[0].after.storage[0].p_mw == pytest.approx(5, abs=0.01)
@@ -143,7 +143,7 @@ def test_a_restored_machine_carries_on_and_sends_only_what_is_declared(tmp_path,
 def test_a_region_that_does_not_secure_is_named(tmp_path):
     regions, machines = machines_of(corridors(tmp_path), [WEST], Settings())
     machines["2"] = Machine(regions["2"].model_copy(update={"secure": False}), Settings())
-    with pytest.raises(RunAborted, match=r"secure is True in region 1 but .* in region 2"):
+    with pytest.raises(RunAborted, match=r"secure is True in region 1 and .* in region 2"):
         drive(machines)
 
 

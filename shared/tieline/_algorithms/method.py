@@ -126,7 +126,7 @@ class Method(ABC, Generic[S]):
         self.context, self.problem, self.graph = context, context.problem, context.graph
         self.boundary, self.tol = context.problem.boundary, context.limits.tol
         self.max_iterations = context.limits.max_iterations or context.spec.default_iterations
-        self.out_of_time = False
+        self.out_of_time, self.earlier_iterations = False, 0  # the latter in the run's other solves
 
     def restored(self, saved: dict[str, Any]) -> S:
         """Gives a saved state its types again."""

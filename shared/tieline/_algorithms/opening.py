@@ -189,6 +189,7 @@ class Opening:
 
     def _method(self, graph: Graph) -> Method[Any]:
         method: Method[Any] = pkgutil.resolve_name(self._spec.implementation)(self._context(graph))
+        method.earlier_iterations = self._run.iterations
         if self._settings.max_iterations:  # The user's limit is on the whole run.
             method.max_iterations = max(method.max_iterations - self._run.iterations, 1)
         return method

@@ -160,7 +160,8 @@ class Admm(Method[A]):
             return self.hopeless(dispute)
         if stalled:
             return verdicts.stalled(watch.best_at, dispute)
-        return (yield from verdicts.limit_reached(self.graph, judged.totals, iteration, dispute))
+        done = self.earlier_iterations + iteration
+        return (yield from verdicts.limit_reached(self.graph, judged.totals, done, dispute))
 
     def agreed(self) -> Verdict:
         return Verdict("converged")

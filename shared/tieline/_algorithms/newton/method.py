@@ -70,7 +70,8 @@ class Newton(Method[NewtonState]):
         if moved and residuals.barrier <= 1e8 and not stuck:
             if totals.flags.late or state.steps >= self.max_iterations:
                 dispute = yield from verdicts.gather_dispute(self.context, state.gap)
-                return record, (yield from verdicts.limit_reached(self.graph, totals, state.steps, dispute))
+                done = self.earlier_iterations + state.steps
+                return record, (yield from verdicts.limit_reached(self.graph, totals, done, dispute))
             if (yield from self._stepper.prepare(residuals)):
                 return record, None
         return record, (yield from diagnose(self, state.best_at, state.nearly_feasible))

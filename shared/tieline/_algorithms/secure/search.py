@@ -48,6 +48,7 @@ class Search:
     solve: Literal["cost", "alone", "together"] = "cost"
     suspects: list[Key] = field(default_factory=list)
     proven: int = 0  # So many of the first can be survived together.
+    too_low: float = 0.0  # the least price at which a limit gave way in the last solve for the cost
     changed: bool = False  # One was dropped since the last solve for the cost.
 
     @property
@@ -71,7 +72,7 @@ class Search:
     def suspect(self, keys: Collection[Key]) -> None:
         """Begins the trials, after a solve for the cost."""
         self.suspects, self.changed = [own.key for own in self.kept if own.key in keys], False
-        self.solve = "alone"
+        self.solve, self.too_low = "alone", min(own.price for own in self.kept if own.key in keys)
         if not self.posed:
             self._go_on()
 
@@ -82,7 +83,7 @@ class Search:
         if self.solve == "cost":
             if not failed:
                 self.proven = len(posed)
-            elif (last := posed[failed[-1]]).price > _HIGHEST_PRICE:
+            elif (last := posed[failed[-1]]).price > _HIGHEST_PRICE and self.proven == len(posed):
                 self._drop(last, least, posed)
             else:
                 self.proven = max(self.proven, failed[0])
@@ -111,7 +112,7 @@ class Search:
         self.solve = "together" if self.suspects else "cost"
         if not (self.suspects or self.changed):
             for own in self.kept:
-                own.price *= _RISE
+                own.price = max(own.price, self.too_low * _RISE)
 
     def _drop(self, lost: Contingency, least: Mapping[Key, str], beside: Iterable[Contingency]) -> None:
         """Those that were dropped for its sake get another chance."""
