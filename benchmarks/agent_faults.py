@@ -1,8 +1,9 @@
 """The agents' fault tests at full length. Fails on the first run that differs from a fault-free one.
 
-    python -m benchmarks.agent_faults [schedules] [kills]
+    python -m benchmarks.agent_faults [schedules] [gates] [kills]
 
 schedules  1,000 simulated schedules, shared among the methods and protocols
+gates      200 simulated days of centres with a [schedule], through skew, loss, kills and partitions
 kills      for each protocol, 50 SIGKILLs of real agents on ieee39_hvdc at random moments, every
            fifth of all agents at once
 """
@@ -18,6 +19,7 @@ from pathlib import Path
 from support.optima import regions_of
 from support.processes import Processes
 from support.regions import essence, offering
+from support.scheduled import troubled_day
 from support.simulation import PAIRINGS, Schedule
 from tieline._algorithms.settings import Settings
 from tieline._io.load import load_case
@@ -36,6 +38,12 @@ def schedules() -> None:
             f"{method}, protocol {protocol}: {each} schedules gave the fault-free iterates; {dict(met)}",
             flush=True,
         )
+
+
+def gates() -> None:
+    logging.disable()
+    ended = sum(map(troubled_day, range(200)), Counter())
+    print(f"No two views of who is in, and all back in the next calm interval. Troubled runs: {dict(ended)}")
 
 
 def kills() -> None:
@@ -72,5 +80,5 @@ def kill(settings: Settings) -> None:
 
 
 if __name__ == "__main__":
-    for wanted in sys.argv[1:] or ("schedules", "kills"):
-        {"schedules": schedules, "kills": kills}[wanted]()
+    for wanted in sys.argv[1:] or ("schedules", "gates", "kills"):
+        {"schedules": schedules, "gates": gates, "kills": kills}[wanted]()

@@ -21,11 +21,11 @@ for folder in 1 2 3; do
     tieline site join "$folder" 1 2 3 >/dev/null
 done
 
-# The clock shows FROM once the agents have had some seconds to start.
+# The gate of the interval FROM closes now.
 rehearsal="
 [schedule.rehearsal]
 shows = $(date -u -d "2026-01-14 $from UTC - 15 minutes" +%FT%TZ)
-at = $(date -u -d "10 seconds" +%FT%TZ)
+at = $(date -u +%FT%TZ)
 speed = $speed"
 for folder in 1 2 3; do
     sed -i 's/^wait = .*/wait = "3min"/' "$folder/agent.toml"

@@ -62,7 +62,9 @@ class Stack:
 
 
 @contextmanager
-def stack_of(file, port):
+def stack_of(file, port, profile=None):
+    """A profile is started by its service of the same name."""
     compose, project = compose_command(), f"tieline-test-{port}"
-    with get_docker_services(compose, str(file), project, ["up -d"], ["down --volumes"]) as services:
+    compose, up = (f"{compose} --profile {profile}", f"up -d {profile}") if profile else (compose, "up -d")
+    with get_docker_services(compose, str(file), project, [up], ["down --volumes"]) as services:
         yield Stack(services, [*compose.split(), "-f", file, "-p", project], project, port)

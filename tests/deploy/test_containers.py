@@ -77,6 +77,19 @@ def test_the_top_level_file_converges_from_nothing(tmp_path, monkeypatch):
         assert [stack.inspect(service)["State"]["ExitCode"] for service in services] == [0] * 5
 
 
+def test_its_day_runs_by_the_schedule(monkeypatch):
+    port = free_base_port()
+    monkeypatch.setenv("TIELINE_IMAGE", IMAGE)
+    monkeypatch.setenv("TIELINE_PORT_PREFIX", str(port // 100))
+    monkeypatch.setenv("TIELINE_DAY_FROM", "18:00")
+    monkeypatch.setenv("TIELINE_DAY_SPEED", "1")
+    with stack_of(ROOT / "docker-compose.yml", port + 10, "day") as stack:
+        assert stack.wait(converged)["next"]["interval"] == "2026-01-14T18:15Z"
+        points = json.loads(stack.docker("exec", "south", "cat", "/site/outbox/20260114T1800Z.json"))
+        assert (points["status"], points["stale"], bool(points["shed"])) == ("solved", [], True)
+        assert "region-1" not in stack.ids
+
+
 def logged_at(line):
     text = line.partition("| ")[2]
     return text[:23] if text[:4].isdigit() else ""

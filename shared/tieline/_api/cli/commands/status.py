@@ -44,6 +44,8 @@ def status(
         print(now.model_dump_json(indent=1))
     else:
         print(printable(", ".join(filter(None, (now.title, now.summary())))))
+        if now.next:
+            print(printable(f"Next run: interval {now.next.interval}, at {now.next.at}"))
         rows = [
             [
                 region.region,
