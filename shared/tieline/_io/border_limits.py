@@ -18,6 +18,11 @@ class Given(NamedTuple):
     row: BorderRow
     periods: list[Limits]  # empty without a profile
 
+    @property
+    def first(self) -> BorderRow:
+        """The row with the limits of the first period."""
+        return self.row.model_copy(update=dict(zip(("min_mw", "max_mw"), self.in_period(0)[1], strict=True)))
+
     def in_period(self, k: int) -> tuple[tuple[str, str], Limits]:
         row = self.row
         return (row.from_region, row.to_region), self.periods[k] if self.periods else (row.min_mw, row.max_mw)

@@ -9,7 +9,8 @@ from tieline._network.equipment.border import BORDER, Border
 from tieline._network.region import Region
 
 _UNSOLVED = ("infeasible", "failed", "iteration_limit")  # the ends that a limit may have caused
-_SLACK_MW = 1e-3
+_SLACK_MW, _ROUNDING_MW = 1e-3, 1e-9
+_LOSSES = ("r", "resistance_ohm", "loss_mw", "loss_per_mw")  # the fields of any kind of line that cause them
 
 
 def _limits(regions: Sequence[Region]) -> list[Border]:
@@ -33,13 +34,22 @@ def _sum(rows: Sequence[Border], limit: str) -> float:
 
 
 def no_room_for_losses(regions: Sequence[Region]) -> list[str]:
-    """Proofs, for one period: ties lose 0 MW or more."""
+    """Proofs, for one period: ties lose 0 MW or more, and more if a lossy one must carry power."""
+    named = {region.name: region for region in regions}
     return [
-        f"{what} add up to the ties' losses, but their limits allow at most {most:,.1f} MW in all. They must "
-        "leave room for those losses."
+        f"{what} add up to the ties' losses, but their limits allow at most {most:z,.1f} MW in all. They "
+        "must leave room for those losses, as by leaving one of them free."
         for what, rows in _closed(regions)
         if (most := _sum(rows, "max_mw")) < -_SLACK_MW
+        or (most <= _ROUNDING_MW and any(_must_lose(named[row.from_region], row) for row in rows))
     ]
+
+
+def _must_lose(region: Region, row: Border) -> bool:
+    """Whether power must come in, and every tie that could bring it has losses."""
+    ties = [tie for end in row.ends for tie in getattr(region, end.table) if tie.index == end.index]
+    lossy = all(any(getattr(tie, name, 0.0) > 0 for name in _LOSSES) for tie in ties)
+    return lossy and (row.max_mw or 0.0) < -_SLACK_MW
 
 
 def hinted(regions: Sequence[Region], status: str, message: str) -> str:

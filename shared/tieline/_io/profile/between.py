@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tieline._core.arrays import Floats
+from tieline._io.border_file import BorderRow
 from tieline._io.intervals import covering
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import Case
@@ -27,6 +28,7 @@ _WHOLE = ("base_mva", "dcpol", "dclinecost", "if_map", "if_lims")  # No column o
 class Grid(NamedTuple):
     case: Case
     ties: Sequence[TieRow]
+    borders: tuple[BorderRow, ...] = ()
 
     def has_the_rows_of(self, other: "Grid") -> bool:
         ours, theirs = ([(t.name, t.kind, t.buses) for t in grid.ties] for grid in (self, other))
@@ -40,7 +42,7 @@ def profile_between(grids: Sequence[Grid], times: Sequence[str], hours: float) -
 
     All grids must have the first one's rows.
     """
-    columns: dict[str, tuple[float | None, ...]] = {}
+    columns: dict[str, tuple[float | None, ...]] = dict(_border_columns(grids))
     beyond = np.zeros(len(grids), bool)
     for keys, series, fields, state in _tables(grids):
         differs = (series != series[0]) & ~(np.isnan(series) & np.isnan(series[0]))
@@ -67,6 +69,15 @@ def resampled(profile: Profile, times: Sequence[str], hours: float) -> Profile:
     return profile.model_copy(update=changes)
 
 
+def _border_columns(grids: Sequence[Grid]) -> Iterator[tuple[str, tuple[float, ...]]]:
+    rows = [{".".join(filter(None, (r.from_region, r.to_region))): r for r in grid.borders} for grid in grids]
+    for key in dict.fromkeys(key for own in rows for key in own):
+        for field, none in (("min_mw", -np.inf), ("max_mw", np.inf)):
+            limits = [getattr(own.get(key), field, None) for own in rows]
+            if len(set(limits)) > 1:
+                yield f"border.{key}.{field}", tuple(none if mw is None else mw for mw in limits)
+
+
 def _tables(grids: Sequence[Grid]) -> Iterator[tuple[list[str], Floats, dict[str, int], Sequence[int]]]:
     """Each table's rows as a profile names them, its numbers by period, and its settable and idle columns."""
     for table in c.ENDS:
@@ -76,6 +87,9 @@ def _tables(grids: Sequence[Grid]) -> Iterator[tuple[list[str], Floats, dict[str
     units = [f"gen.#{row}" for row in range(1, len(grids[0].case.gen) + 1)]
     prices = np.array([c.move_prices(grid.case) for grid in grids])
     yield units, prices, {field: k for k, field in enumerate(MOVE_PRICES)}, ()
+    units = [f"gen.#{row}" for row in range(1, len(grids[0].case.gen) + 1)]
+    prices = np.array([c.move_prices(grid.case) for grid in grids])
+    yield units, prices, {name: k for k, name in enumerate(MOVE_PRICES)}, ()
     for k, tie in enumerate(grids[0].ties):
         series = np.array([[grid.ties[k].row(tie.buses)] for grid in grids], float)
         yield [f"tie.{tie.name}"], series, SETTABLE[tie.table], _STATE.get(tie.table, ())

@@ -7,10 +7,12 @@ from typing import Any, Literal, Self
 
 from pydantic import Field
 
-from tieline._core.records import Record
+from tieline._core.records import Record, if_given
 from tieline._core.text import read_model
+from tieline._io.border_file import BorderRow
 from tieline._io.intervals import LAPSE_SECONDS, interval_key, interval_time
 from tieline._io.load import load_part
+from tieline._io.options.chosen import Chosen
 from tieline._io.ties.table import TieRow
 from tieline._operations.site.costs import GivenCost, with_given
 from tieline._operations.site.data import SiteData
@@ -26,6 +28,7 @@ class Filed(Record, allow_inf_nan=True, ser_json_inf_nan="constants"):
     case: dict[str, Any] | None = Field(None, description="With its file's own costs")
     costs: dict[str, GivenCost] = Field({}, description="Given with `--costs` for this interval alone")
     ties: tuple[TieRow, ...] | None = None
+    borders: tuple[BorderRow, ...] | None = if_given("In place of the folder's, and of its profile's")
 
     @property
     def digest(self) -> str:
@@ -36,7 +39,13 @@ class Filed(Record, allow_inf_nan=True, ser_json_inf_nan="constants"):
         if self.case:
             case = replace(load_part(self.case), source=self.source)
             case, _ = with_given(case, data.costs | self.costs, None, data.name, data.chosen.objective)
-        return data.changed(case, self.ties)
+        return with_borders(data.changed(case, self.ties), self.borders)
+
+
+def with_borders(data: SiteData, rows: tuple[BorderRow, ...] | None) -> SiteData:
+    if rows is None:
+        return data
+    return data.model_copy(update={"options": data.options | Chosen(borders=rows).stored()})
 
 
 class Entry(Record):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from tieline._core.errors import InputError
 from tieline._core.wording import first_of, name_problem
+from tieline._io.border_file import read_borders
 from tieline._io.intervals import interval_key, interval_time
 from tieline._io.load import CaseSource, load_part
 from tieline._io.matpower.islands import dead_notes
@@ -20,7 +21,12 @@ from tieline._operations.site.update import Updated, another_grid
 
 
 def file_under(
-    folder: Path, label: str, case: CaseSource | None, ties: Path | None, costs: Path | None
+    folder: Path,
+    label: str,
+    case: CaseSource | None,
+    ties: Path | None,
+    costs: Path | None,
+    borders: str | None = None,
 ) -> Updated:
     """Files what is given, and keeps the rest of what that interval has. No other interval sees it."""
     if problem := name_problem(label, "interval"):
@@ -45,6 +51,8 @@ def file_under(
             table = read_ties(ties, list(dict.fromkeys([data.name, *config.neighbours])))
             filed = filed.model_copy(update={"ties": tuple(table.rows)})
             notes += table.notes
+        if borders is not None:
+            filed = filed.model_copy(update={"borders": read_borders(borders)})
         made = filed.applied(data.model_copy(update={"profile": None}))
         if problems := region_problems(region := made.region()):
             raise InputError(*first_of((f"{made.source}: {problem}" for problem in problems), made.source))

@@ -9,15 +9,14 @@ from typing import NamedTuple
 
 from tieline._core.errors import InputError
 from tieline._core.wording import listed
-from tieline._io.border_limits import border_columns, resolved
+from tieline._io.border_limits import resolved
 from tieline._io.intervals import covering
 from tieline._io.matpower.case import Case
-from tieline._io.options.chosen import Chosen
-from tieline._io.profile.between import Grid, profile_between, resampled
+from tieline._io.profile.between import Grid, profile_between
 from tieline._io.profile.periods import applied, applied_to_ties, bind
 from tieline._io.profile.record import Heading, Profile
 from tieline._operations.site.data import ARCHIVE, SiteData, archived, case_fields
-from tieline._operations.site.filed import Filed
+from tieline._operations.site.filed import Filed, with_borders
 from tieline._results.data_used import DataUsed
 
 
@@ -42,14 +41,7 @@ def made_for(folder: Path, data: SiteData, interval: str, used: DataUsed) -> Mad
     notes: list[str] = []
     if used.times:
         changes["profile"], notes = _ahead(data, plain, first, later, filed, used)
-    elif border_columns(row):
-        regions = {data.name, *(name for tie in own.ties for name in tie.regions)}
-        borders = tuple(
-            border.model_copy(update=dict(zip(("min_mw", "max_mw"), limits, strict=True)))
-            for border, (limits,) in resolved(data.chosen.get("borders", ()), row, regions, data.name)
-        )
-        changes["options"] = data.options | Chosen(borders=borders).stored()
-    return Made(own.model_copy(update=changes), used, notes)
+    return Made(with_borders(own, first.borders or None).model_copy(update=changes), used, notes)
 
 
 def as_used(folder: Path, data: SiteData, interval: str | None, used: DataUsed | None) -> SiteData:
@@ -75,15 +67,18 @@ def _period(data: SiteData, case: Case, row: Profile | None, filed: Filed | None
     if filed:
         data = filed.applied(data)
         case = data.given_case()
+    regions = {data.name, *(name for tie in data.ties for name in tie.regions)}
+    varied = None if filed and filed.borders is not None else row
+    borders = tuple(own.first for own in resolved(data.chosen.get("borders", ()), varied, regions, data.name))
     if row is None:
-        return data, Grid(case, data.ties)
+        return data, Grid(case, data.ties, borders)
     wanted = {True: not filed or filed.ties is None, False: not filed or filed.case is None}
     columns = {
         name: cells for name, cells in row.columns.items() if wanted[Heading.of(name).element == "tie"]
     }
     row = row.model_copy(update={"columns": columns})
     bound = bind(case, row, data.ties)
-    return data, Grid(applied(case, row, bound)[0], applied_to_ties(data.ties, row, bound)[0])
+    return data, Grid(applied(case, row, bound)[0], applied_to_ties(data.ties, row, bound)[0], borders)
 
 
 def _ahead(
@@ -101,9 +96,6 @@ def _ahead(
             grid = grids[-1]
         grids.append(grid)
     profile, beyond = profile_between(grids, used.times, used.hours)
-    if data.profile and (borders := border_columns(data.profile)):
-        limits = resampled(data.profile, used.times, used.hours).columns
-        profile = profile.model_copy(update={"columns": profile.columns | {n: limits[n] for n in borders}})
     causes = {
         "has no data, so it is taken to be as the one before": lacking,
         "has other buses, units or lines than the first, so it is taken to be as the one before": unlike,

@@ -31,7 +31,8 @@ def update(
     ties: Annotated[Path | None, typer.Option(metavar="TIES.csv", help="The ties, as they now are.")] = None,
     costs: CostsOption = None,
     interval: Annotated[
-        str | None, typer.Option(metavar="LABEL", help="File the case or the ties for that interval alone.")
+        str | None,
+        typer.Option(metavar="LABEL", help="File the case, ties or borders for that interval alone."),
     ] = None,
     extend: ExtendOption = None,
     no_extend: Annotated[bool, typer.Option("--no-extend", help="Go on without the extension.")] = False,
@@ -70,12 +71,13 @@ def update(
     choosing = no_extend or extend or solver is not None
     if case is None and ties is None and costs is None and not (choosing or periods or given):
         raise InputError("give a CASE, --ties TIES.csv, --profile FILE, --costs FILE or another option")
+    borders = given.pop("borders") if interval is not None and given.get("borders") else None
     if interval is None:
         updated = update_folder(folder, case, ties, costs, chosen if choosing else None, periods, given)
     elif lasting := [*periods, *given, *["solver" if solver is not None else "extend"] * bool(choosing)]:
         raise InputError(f"{flag_of(lasting[0])} holds for all intervals, so give it without --interval")
     else:
-        updated = file_under(folder, interval, case, ties, costs)
+        updated = file_under(folder, interval, case, ties, costs, borders)
     region, config, notes, warnings = updated
     print_notes(notes)
     print_notes(warnings, "warning")
