@@ -73,6 +73,14 @@ def test_the_grid_is_secure_only_if_every_group_is(south, shown):
     assert stage.run("12:15", FLOWS).get("grid")["secure"] is None
 
 
+def test_an_assessment_gives_its_word_on_security_and_nothing_else():
+    stage = Stage(TIES).run("12:00", FLOWS)
+    grid, day = stage.get("grid"), stage.get("flows")
+    stage.run(None, {}, assesses=1, secure=False).run(None, {}, what_if=True)
+    stage.run(None, {}, assesses=3, secure=True)
+    assert (stage.get("grid"), stage.get("flows")) == (grid | {"secure": False}, day)
+
+
 @pytest.mark.parametrize("own", [2, 1])
 def test_groups_that_are_cut_apart_both_stand(own):
     stage = Stage(TIES).run("12:00", FLOWS, without=["South"])

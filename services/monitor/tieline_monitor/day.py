@@ -11,7 +11,7 @@ from tieline._core.records import Row
 from tieline._io.intervals import interval_key, interval_time
 from tieline._operations.status.agent import RunSummary
 from tieline._operations.status.flows import PlannedFlows
-from tieline_monitor.grid import is_good
+from tieline_monitor.grid import is_good, is_real
 from tieline_monitor.ties import joined
 
 _TieKey = tuple[str, str, str]  # its two regions, in sorted order, and its name
@@ -81,7 +81,7 @@ def day_of(lists: Mapping[str, Sequence[RunSummary]], plans: Mapping[str, Planne
 
 def _recent(lists: Mapping[str, Sequence[RunSummary]]) -> list[tuple[str, RunSummary]]:
     """The runs that were to be followed, in order. A horizon with no interval of its own is only a plan."""
-    runs = [(name, run) for name, own in lists.items() for run in own if not run.what_if]
+    runs = [(name, run) for name, own in lists.items() for run in own if is_real(run)]
     runs = [(name, run) for name, run in runs if run.interval or not run.periods]
     if times := [_start(run) for _, run in runs if run.started_at]:
         # A little under a day, since a label such as 12:00 comes round again.

@@ -32,8 +32,13 @@ class Grid(Row):
     ties: list[Tie]
 
 
+def is_real(run: RunSummary) -> bool:
+    """Whether it was to give set-points."""
+    return not (run.what_if or run.assesses)
+
+
 def is_good(run: RunSummary) -> bool:
-    return run.state == "converged" and not run.what_if
+    return run.state == "converged" and is_real(run)
 
 
 def grid_of(
@@ -62,9 +67,14 @@ def grid_of(
     if newest is None:
         return Grid(centres=centres, ties=ties)
     facts = newest.model_dump(include={"run", "interval", "started_at", "periods"})
-    verdicts = {run.secure for run in present.values()}
+    verdicts = {_secure(run, lists[name]) for name, run in present.items()}
     secure = False if False in verdicts else None if None in verdicts else True
     return Grid(**facts, secure=secure, centres=centres, ties=ties)
+
+
+def _secure(run: RunSummary, runs: Sequence[RunSummary]) -> bool | None:
+    """By the run's latest assessment, or else by the run itself."""
+    return [run.secure, *(r.secure for r in runs if r.assesses == run.run and r.secure is not None)][-1]
 
 
 def _unsolved(statuses: Mapping[str, AgentStatus], good: Mapping[str, RunSummary]) -> list[Tie]:

@@ -24,6 +24,8 @@ class PastRun(Row):
     wall_seconds: float
     without: list[str] = Field(description="The absent centres")
     what_if: bool = False
+    assesses: int = Field(0, description="The run whose dispatch it assessed, solving nothing")
+    secure: bool | None = Field(None, description="Against the centres' outages; null if not checked")
     late: bool = Field(False, description="It was ended at its deadline")
     stale: list[str] = Field([], description="The centres that had no data for its interval")
     regions: list[str] = Field(description="Those that tell of this run")
@@ -65,6 +67,8 @@ def _joined(told: Mapping[str, RunSummary]) -> PastRun:
         wall_seconds=max(run.wall_seconds for run in runs),
         without=sorted(gravest.without),
         what_if=gravest.what_if,
+        assesses=gravest.assesses,
+        secure=gravest.secure,
         late=any(run.late for run in runs),
         stale=sorted({name for run in runs for name in run.stale}),
         regions=sorted(told),

@@ -55,7 +55,7 @@ def _loading(flow: TieResult, grid: Region) -> float | None:
         return flow.loading_percent
     for tie, kind, row, end in named_ties(grid):
         if row is not None and (tie.region, tie.name) == (flow.region, flow.name):
-            most = kind.most_received(row, end if flow.p_mw < 0 else 1 - end)
+            most = kind.most_received(row, end if flow.p_mw < 0 else 1 - end) or kind.rating(row)
             return 100 * abs(flow.p_mw) / most if 0 < most < math.inf else None
     return None
 

@@ -78,6 +78,10 @@ export const ties = (link) =>
 
 export const stateName = (state) => state[0].toUpperCase() + state.slice(1).replace("_", " ");
 
+/** An assessment solves nothing, so it cannot be said to converge. */
+export const outcome = ({ state, late, assesses }) =>
+  late ? "Late" : assesses && state === "converged" ? "Assessed" : stateName(state);
+
 const TONES = {
   converged: "good", running: "busy", waiting: "wait", connecting: "wait", idle: "calm", cancelled: "calm",
   absent: "calm", behind: "calm",

@@ -2,7 +2,7 @@
 
 import { byId, html, setText, update } from "./dom.js";
 import {
-  brief, bytes, clockTime, count, duration, intervalName, isolated, megawatts, names, plural, scientific, span,
+  brief, bytes, clockTime, count, duration, intervalName, isolated, megawatts, names, outcome, plural, scientific, span,
   stateName, tone, total, when,
 } from "./format.js";
 import { loadingClass, loadingText, tieName } from "./ties.js";
@@ -29,7 +29,7 @@ function notesOf(status, grid) {
   const failed = tone(status.state) === "bad" || status.state === "cancelled";
   return [
     status.message || (down.length && `no answer from region ${down.join(", ")}`),
-    failed && grid.run && !status.what_if && !/last plan stands/i.test(status.message) && "the last plan stands",
+    failed && grid.run && !status.what_if && !status.assesses && !/last plan stands/i.test(status.message) && "the last plan stands",
     without.length && `without ${names(without)}, ${scheduled ? "silent at the gate, " : ""}whose ties are held`,
     apart.length && `${apart.length} groups run apart: ${apart.join("; ")}`,
   ].filter(Boolean).map(capital);
@@ -37,17 +37,17 @@ function notesOf(status, grid) {
 
 export function drawSummary(status, grid, centres) {
   const { state, title, method, run, interval, periods, started_at } = status;
-  const name = status.late ? "Late" : stateName(state);
+  const name = outcome(status);
   document.title = joined([name, title, "Tieline"], " · ");
   byId("summary").className = `card ${tone(state)}`;
   setText("title", title);
   setText("facts", joined([plural(centres.length, "region"), method], " · "));
-  const about = [`Run ${run}`, status.what_if && "what-if", interval && `interval ${isolated(interval)}`,
-    periods && plural(periods, "period"), started_at && `started ${when(started_at)}`];
+  const about = [`Run ${run}`, status.what_if && "what-if", status.assesses && `assessment of run ${status.assesses}`,
+    interval && `interval ${isolated(interval)}`, periods && plural(periods, "period"), started_at && `started ${when(started_at)}`];
   setText("run", run ? joined(about, " · ") : "");
   setText("state", name);
   const waits = state === "idle" && status.next && "The agents are up, and wait for the first gate.";
-  setText("message", notesOf(status, grid).join("\n") || waits || (USUAL[state] ?? ""));
+  setText("message", notesOf(status, grid).join("\n") || waits || (!status.assesses && USUAL[state]) || "");
 
   const [worst] = grid.ties.filter((tie) => tie.loading_percent !== null).sort((a, b) => b.loading_percent - a.loading_percent);
   if (worst) headline("loaded", loadingText(worst), brief(tieName(worst)), loadingClass(worst) === "near" ? "wait" : "");

@@ -2,14 +2,15 @@
 
 import { byId, html, update } from "./dom.js";
 import {
-  bytes, count, duration, isolated, linkKey, linkName, megawatts, names, plural, span, stateName, ties, tone, when,
+  bytes, count, duration, isolated, linkKey, linkName, megawatts, names, outcome, plural, span, stateName, ties,
+  tone, when,
 } from "./format.js";
 import { flowText, loadingClass, loadingText, stateTone, tieName } from "./ties.js";
 
 const cell = (...content) => html("td", {}, ...content);
 const figure = (label, ...content) => html("td", { "data-label": label }, ...content);
 const heading = (name, note) => html("th", { scope: "row" }, html("bdi", {}, name), note && html("small", {}, note));
-const pill = (state) => html("span", { class: `pill ${tone(state)}` }, stateName(state));
+const pill = (run) => html("span", { class: `pill ${tone(run.state)}` }, outcome(run));
 const quiet = (text) => html("span", { class: "private" }, text);
 
 const FAILED = ["failed", "infeasible", "time_limit", "iteration_limit"];
@@ -74,9 +75,10 @@ export function drawRuns({ runs }) {
       heading(String(run.run)),
       cell(html("bdi", { class: /^\S{1,20}$/.test(run.interval) ? "whole" : "" }, run.interval ?? "–")),
       cell(when(run.started_at)),
-      cell(pill(run.state),
+      cell(pill(run),
         run.what_if && html("small", {}, "what-if"),
-        run.late && html("small", {}, "late"),
+        run.assesses > 0 && html("small", {}, `run ${run.assesses}`),
+        run.secure !== null && html("small", {}, run.secure ? "secure" : "not secure"),
         run.periods > 0 && html("small", {}, plural(run.periods, "period")),
         run.without.length > 0 && html("small", {}, `without ${names(run.without)}`),
         run.stale.length > 0 && html("small", {}, `stale: ${names(run.stale)}`),

@@ -79,6 +79,7 @@ class Overview(Row):
     scheduled: bool = Field(False, description="The schedule began it; the absent were silent at the gate")
     late: bool = Field(False, description="It was ended at its deadline, and the last plan stands")
     what_if: bool = Field(False, description="It is a study, which gives no set-points")
+    assesses: int = Field(0, description="It solves nothing, and assesses the dispatch of this run")
     next: NextRun | None = Field(None, description="The soonest that an agent which answers will start")
     groups: list[GroupView] = Field([], description="Those that run apart; empty if all run together")
     method: str | None = None
@@ -98,6 +99,7 @@ class Overview(Row):
     def summary(self) -> str:
         interval = f", interval {self.interval}" if self.interval else ""
         interval += f", {self.periods} period{'s' * (self.periods > 1)}" if self.periods else ""
+        interval += f", assessment of run {self.assesses}" if self.assesses else ""
         absent = f", without region {', '.join(self.without)}" if self.without else ""
         run = f"run {self.run}{interval}{absent}: " if self.run else ""
         count = f" after {self.iteration} iterations" if self.ended else f" at iteration {self.iteration}"
@@ -163,6 +165,7 @@ def overview_of(
         scheduled=told[0].scheduled,
         late=any(status.late for status in told),
         what_if=told[0].what_if,
+        assesses=told[0].assesses,
         next=min(coming, key=lambda run: run.at, default=None),
         groups=_groups(groups, regions),
         method=told[0].method,

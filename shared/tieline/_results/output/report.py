@@ -53,7 +53,8 @@ def report(
     subject = Subject(whole, case, moments(whole, case, given), worth)
     sections = [section for make in _SECTIONS if (section := make(subject))]
     last = whole.region or (whole.converged and subject.several)
-    sections.insert(len(sections) if last else 0, convergence(subject))
+    if not whole.assessed:
+        sections.insert(len(sections) if last else 0, convergence(subject))
     return render(
         "report.html",
         title=case.name if case else whole.region or "Optimal power flow",

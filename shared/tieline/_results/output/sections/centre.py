@@ -27,8 +27,13 @@ _CHANGE = "+z,.1f"
 _SET = [STORAGE, *(kind for kind in LINES if kind not in (BRANCH, DC_BRANCH)), VSC, CONTROL]
 
 
+def to_follow(of: Subject) -> bool:
+    """Whether it is a centre's solved run. An assessment's report opens with the outages instead."""
+    return bool(of.whole.region and of.whole.converged and not of.whole.assessed)
+
+
 def set_points(of: Subject) -> Section | None:
-    if not (of.whole.region and of.whole.converged):
+    if not to_follow(of):
         return None
     result, points = of.now.result, of.whole.set_points
     parts = [note("This run is a study. Do not set these.", bad=True)] if of.whole.what_if else []
@@ -100,7 +105,7 @@ def _units(points: SetPoints) -> Grid:
 
 
 def loaded_branches(of: Subject) -> Section | None:
-    if not (of.whole.region and of.whole.converged):
+    if not to_follow(of):
         return None
     rows = sorted(_loadings(of), key=lambda row: -row[1])
     title = "Most loaded branches" + f", in period {of.now.time}" * of.several

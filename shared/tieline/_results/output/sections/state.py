@@ -15,6 +15,7 @@ from tieline._network.equipment.move import MOVE
 from tieline._network.equipment.registry import KINDS
 from tieline._results.output.charts import profile
 from tieline._results.output.page import Grid, grid
+from tieline._results.output.sections.centre import to_follow
 from tieline._results.output.sections.section import MONEY, Section, Subject, drawn, folded, hint, table
 from tieline._results.output.tables import equipment_rows
 
@@ -69,7 +70,7 @@ def voltages(of: Subject) -> Section | None:
 def converters(of: Subject) -> Section | None:
     """A centre has these among its set-points."""
     links = [kind for kind in _kinds(of) if isinstance(kind, Line) and kind.direct]
-    if not (of.regions and links) or (of.whole.region and of.whole.converged and of.now is of.peak):
+    if not (of.regions and links) or (to_follow(of) and of.now is of.peak):
         return None
     how = hint(" ".join(["Powers are drawn from the AC bus.", *(k.legend for k in links if k.legend)]))
     return Section("converters", f"Converter settings{of.when}", [how, *(table(_rows(k, of)) for k in links)])
