@@ -61,7 +61,7 @@ def own_lack(method: Method[Any], private: Private, status: str) -> str:
     if method.dispute and region.far:
         region, given, hedge = (
             _at_offers(method),
-            "With its ties as the neighbours last offered, region",
+            "With what its neighbours last offered, region",
             "about ",
         )
     seconds = min(method.context.limits.time_limit or _CENTRE_SECONDS, _CENTRE_SECONDS)
@@ -123,6 +123,8 @@ def _at_offers(method: Method[Any]) -> Region:
         now = [(index[end], own, theirs) for period, end, own, theirs in offers if period == k]
         numbers, own, theirs = np.reshape(now, (-1, 3)).T
         asks = own.sum() * (own - theirs).sum() > 0 and np.abs(own - theirs).max() > _AGREED_MW
+        if own.sum() * theirs.sum() < 0:  # What goes beyond a net position of 0 is the neighbours' trouble.
+            theirs = own + (theirs - own) * own.sum() / (own - theirs).sum()
         held = [
             Change(
                 table=BORDER.key, column=name, numbers=numbers.astype(int).tolist(), values=theirs.tolist()

@@ -60,6 +60,7 @@ class Admm(Method[A]):
         self.consensus = consensus_of(context)
         self._solver = ProximalSolver(context, self.consensus.space.columns)
         self.interior = self._solver.interior
+        self._closest: tuple[Iterate, Floats] | None = None  # No decision rests on it, so it is not saved.
 
     def restored(self, saved: dict[str, Any]) -> A:
         state = super().restored(saved)
@@ -147,6 +148,8 @@ class Admm(Method[A]):
             return self.agreed()
 
         watch = state.watch = state.watch.after(iteration, residuals, judged.gap)
+        if residuals.primal <= watch.closest[0]:
+            self._closest = judged.point, judged.gap
         hopeless = watch.beyond_agreement(residuals, state.dearest)
         stalled = (
             iteration - watch.best_at > max(self.max_iterations, self.context.spec.default_iterations) // 5
@@ -156,7 +159,7 @@ class Admm(Method[A]):
         closest = watch.closest[1] if hopeless or stalled else None
         dispute = yield from verdicts.gather_dispute(self.context, judged.gap if closest is None else closest)
         if hopeless:
-            self.dispute = judged.point, judged.gap
+            self.dispute = self._closest or (judged.point, judged.gap)
             return self.hopeless(dispute)
         if stalled:
             return verdicts.stalled(watch.best_at, dispute)
