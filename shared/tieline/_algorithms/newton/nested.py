@@ -28,8 +28,8 @@ from tieline._solvers.interior import BRAKE
 # reach their limits while the problem is still not convex there, and then creep along them.
 _REGULARISED_CENTRING = 0.7
 # After an outage next to nothing has a cost, and each long step on the level brings a new violation. So once
-# only feasibility is lacking, the steps are kept short.
-_FLAT_REGULARISATION = 1e-4
+# only feasibility is lacking, the steps are made ever shorter.
+_FLAT_REGULARISATION = 1e-4, 1.0
 
 
 class Nested:
@@ -60,8 +60,9 @@ class Nested:
     def prepare(self, residuals: KktResiduals) -> Coroutine[bool]:
         """Takes Mehrotra's predictor and corrector, from the evaluated point. False if no δ gives a step."""
         state, graph, local, boundary = self._state, self._graph, self._local, self._boundary
-        flat = self._has_outages and residuals.excess(self._tol, feasibility=False) <= 1
-        delta: float | None = _FLAT_REGULARISATION if flat else 0.0
+        delta: float | None = 0.0
+        if self._has_outages and residuals.excess(self._tol, feasibility=False) <= 1:
+            delta = state.regularisation = float(np.clip(BRAKE * state.regularisation, *_FLAT_REGULARISATION))
         while delta is not None:
             if delta:
                 yield from self._factor(delta)
