@@ -14,8 +14,8 @@ folder=0
 for name in North East South; do
     folder=$((folder + 1))
     tieline site init "/cases/$name.m" --name "$name" --ties /cases/ties.csv --profile "/cases/$name.day.csv" \
-        --address "$(echo "$name" | tr '[:upper:]' '[:lower:]')" --image tieline --out "$folder" \
-        --shed-price 1000 --publish-flows --publish-shed --every 15min --gate 15min >/dev/null
+        --address "$(echo "$name" | tr '[:upper:]' '[:lower:]')" --bind 127.0.0.1 --image tieline \
+        --out "$folder" --shed-price 1000 --publish-flows --publish-shed --every 15min --gate 15min >/dev/null
 done
 for folder in 1 2 3; do
     tieline site join "$folder" 1 2 3 >/dev/null

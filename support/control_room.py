@@ -144,7 +144,7 @@ class ControlRoom(Processes):
             self._export(start)
         self.start()
         until(lambda: all(self._logged(name, "listens on") for name in NAMES) and self._taken())
-        first = time.time() + 1
+        first = time.time() + 0.05 * (self.seconds or 0)
         for k, start in enumerate(self.starts):
             hour, begun = (start - MIDNIGHT) / 3600, self._logged("East", " begins")
             self._plug(not CUT[0] <= hour < CUT[1])

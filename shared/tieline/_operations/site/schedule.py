@@ -14,6 +14,7 @@ from tieline._operations.transport.config import Section
 from tieline._protocol.wire.payload import Scalar
 
 _DAY = 86400
+_LAST_DATE = 1e11  # A fast clock that is left to run stops here, while its time still has a label.
 _UNITS = {"h": 3600, "min": 60, "m": 60, "s": 1}
 _DURATION = re.compile(r"\s*(\d{1,9}(?:\.\d{1,9})?)\s*(h|min|m|s)\s*", re.ASCII | re.IGNORECASE)
 _USUAL_GATE, _USUAL_WAIT = 300, 30
@@ -39,7 +40,7 @@ class Rehearsal(Section):
 
     shows: AwareDatetime
     at: AwareDatetime
-    speed: float = Field(1.0, gt=0, le=10_000)
+    speed: float = Field(1.0, ge=1, le=10_000)
 
     @model_validator(mode="after")
     def _of_our_age(self) -> Self:
@@ -87,8 +88,9 @@ class Schedule(Section):
 
     def shown(self, real: float) -> float:
         """What the schedule's clock shows at a real time."""
-        own = self.rehearsal
-        return own.shows.timestamp() + (real - own.at.timestamp()) * own.speed if own else real
+        if (own := self.rehearsal) is None:
+            return real
+        return min(max(own.shows.timestamp() + (real - own.at.timestamp()) * own.speed, 0), _LAST_DATE)
 
     def real(self, shown: float) -> float:
         own = self.rehearsal
