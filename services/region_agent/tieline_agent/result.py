@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from pydantic import TypeAdapter
 
+from tieline._network.border_causes import hinted
 from tieline._network.causes import causes, explained
 from tieline._network.dispatch import Dispatch, TieResult
 from tieline._network.equipment.storage import STORAGE
@@ -65,6 +66,9 @@ def close(state: State, dispatch: Dispatch | None) -> None:
         if run.terms.horizon:
             publish_plan(state, dispatch)
     found = causes([state.grid]) if verdict.status == "infeasible" else ()
+    message = explained(verdict.message, found)
+    if state.grid.named:  # Whoever cut a whole case knows all its borders, and says more.
+        message = hinted([state.grid], verdict.status, message)
     result = RegionResult(
         **run.model_dump(
             include={"notes", "grid", "next_run", "starts_from", "assesses", "stale", "wall_seconds"}
@@ -74,7 +78,7 @@ def close(state: State, dispatch: Dispatch | None) -> None:
         run=run.number,
         method=run.settings.method,
         status=verdict.status,
-        message=" ".join(filter(None, [explained(verdict.message, found), dispatch.lack])),
+        message=" ".join(filter(None, [message, dispatch.lack])),
         interval=run.terms.interval,
         without=list(run.terms.without),
         what_if=run.terms.what_if,

@@ -14,7 +14,6 @@ from tieline._api.verify_outages import after_outages
 from tieline._core.errors import InputError
 from tieline._core.text import read_json
 from tieline._core.wording import listed
-from tieline._io.border_limits import resolved
 from tieline._io.intervals import covering
 from tieline._io.load import CaseSource, CostSource, load_part, load_priced, priced
 from tieline._io.matpower import case as c
@@ -23,6 +22,7 @@ from tieline._io.matpower.rows import KIND_OF
 from tieline._io.options import FLAGS
 from tieline._io.options.chosen import Chosen
 from tieline._io.profile.between import resampled
+from tieline._io.profile.borders import resolved
 from tieline._io.profile.day import FinalEnergy
 from tieline._io.profile.periods import period_cases
 from tieline._io.profile.read import ProfileSource

@@ -87,8 +87,8 @@ def print_summary(name: str, result: ResultFile, case: Case | None = None) -> No
         for kind in KINDS:
             if rows := [row for out in getattr(result, kind.key) for row in kind.summary(out)]:
                 _table(list(rows[0]), [list(row.values()) for row in rows])
-    for shown in (transfer_table(day), move_table(day)):
-        _table([header for header, _ in shown.headers], shown.rows)
+    for listing in (transfer_table(day), move_table(day)):
+        _table([header for header, _ in listing.headers], listing.rows)
 
 
 def exit_unless_solved(result: ResultFile) -> None:

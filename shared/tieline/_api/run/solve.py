@@ -263,7 +263,8 @@ def _explained(
 ) -> ResultFile:
     """The agents share no loads, so only here can their verdict be given its figures."""
     is_day = len(grid.snapshots) > 1
-    gave_up = result.status == "iteration_limit" and is_day and not settings.max_iterations
+    hard = is_day or len(grid.borders)
+    gave_up = result.status == "iteration_limit" and hard and not settings.max_iterations
     if not (gave_up or result.status in ("infeasible", "failed")):
         return result
     regions = cut(grid, assignment)

@@ -9,5 +9,6 @@
   `Day.region(build, final_energy, ramp_from_case)` gives the `Region` with its snapshots, ramps and stores.
 - A centre's is `Day(case, profile, name, ties)`, and its `build` is
   `lambda case, ties: centre_region(name, Part(case, indices), ties, tie_indices)`.
+- `borders.resolved(rows, profile, regions)` gives each border's limits in each period.
 - `split.split_profile(day, split_case(...))` gives each centre's profile.
 """

@@ -7,9 +7,9 @@ import numpy as np
 from tieline._core.arrays import Floats
 from tieline._core.errors import InputError
 from tieline._core.wording import printable
-from tieline._io.border_limits import border_columns, regions_in
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import bus_rows
+from tieline._io.profile.borders import border_columns, regions_in
 from tieline._io.profile.day import Day
 from tieline._io.profile.periods import Bound, areas_are_zones
 from tieline._io.profile.record import SETTABLE, Heading, Profile

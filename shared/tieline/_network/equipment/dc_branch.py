@@ -106,7 +106,8 @@ class DcBranches(Line[DcBranch, DcBranchResult]):
             Variables(model.columns.find(name, rows.at()).clip(0))
             for name in ("p_dc_branch", "i_dc_branch", f"u_dc {_SIDES[end]}")
         )
-        return (p * (rows.r == 0) + voltage * current * (rows.poles * (rows.r != 0))) * (1.0, -1.0)[end]
+        power: Terms = p * (rows.r == 0) + voltage * current * (rows.poles * (rows.r != 0))
+        return -power if end else power
 
     def shared(self, row: DcBranch) -> list[Shared]:
         if not row.r:

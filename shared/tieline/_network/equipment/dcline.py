@@ -115,11 +115,9 @@ class DcLines(Line[DcLine, DcLineResult]):
             Variables(np.where(ways[0] | ways[1], sent.columns, model.columns.find(f"p_dc {way}", rows.at())))
             for way in ("forward", "backward")
         )
-        return (
-            forward * np.where(ways[1], 0.0, -kept)
-            + backward * np.select(ways, [0.0, -1 / kept], 1 / kept)
-            + np.select(ways, [loss, loss * (1 / kept)], turn)
-        )
+        power: Terms = forward * np.where(ways[1], 0.0, -kept)
+        power += backward * np.select(ways, [0.0, -1 / kept], 1 / kept)
+        return power + np.asarray(np.select(ways, [loss, loss * (1 / kept)], turn), float)
 
     def read(self, solution: Solution, rows: Table[DcLine]) -> Columns:
         at, base, kept = rows.at(), solution.base, 1 - rows.loss_per_mw

@@ -172,7 +172,8 @@ class LccLinks(Line[LccLink, LccResult]):
 
     def active_power(self, model: GridModel, rows: Table[LccLink], end: int) -> Terms:
         voltage, current = (model.stated(name, rows.at()) for name in (f"u_{_SIDES[end]}", "i_dc"))
-        return voltage * current * ((1, -1)[end] * rows.poles)
+        power: Terms = voltage * current * ((1, -1)[end] * rows.poles)
+        return power
 
     def active_mw(self, solution: Solution, rows: Table[LccLink], end: int) -> Floats:
         voltage, current = (solution.value(name, rows.at()) for name in (f"u_{_SIDES[end]}", "i_dc"))

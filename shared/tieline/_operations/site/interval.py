@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from tieline._core.errors import InputError
 from tieline._core.wording import listed
-from tieline._io.border_limits import resolved
 from tieline._io.intervals import covering
 from tieline._io.matpower.case import Case
 from tieline._io.profile.between import Grid, profile_between
+from tieline._io.profile.borders import resolved
 from tieline._io.profile.periods import applied, applied_to_ties, bind
 from tieline._io.profile.record import Heading, Profile
 from tieline._operations.site.data import ARCHIVE, SiteData, archived, case_fields
