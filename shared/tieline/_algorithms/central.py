@@ -39,13 +39,19 @@ def solve_centrally(
     on_step: Callable[[Iteration], Verdict | None] = lambda _: None,
     additions: Sequence[Additions] = (),
     solver_name: str | None = None,
+    *,
+    staged: bool = False,
 ) -> RegionResult:
-    """A verdict from `on_step` ends the solve."""
+    """A verdict from `on_step` ends the solve. Unless it is `staged`, as a user's run is, there is one."""
     started, cpu = time.monotonic(), cpu_seconds()
     groups = group_angles([*region.references, *region.buses.bus.tolist()], region.branches)
     region = ungrouped(region, groups)
     scale = (price_level(region, additions) or 1.0) * region.base_mva
-    stages, graph, history = Stages(region), Graph(region.name, {region.name: []}), list[Iteration]()
+    stages, graph, history = (
+        Stages(region if staged else None),
+        Graph(region.name, {region.name: []}),
+        list[Iteration](),
+    )
     again = True
     while again:
         posed = stages.posed(region)

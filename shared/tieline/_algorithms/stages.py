@@ -24,12 +24,14 @@ def limits_for(region: Region, settings: Settings) -> Settings:
 
 
 class Stages:
-    def __init__(self, region: Region, saved: dict[str, Any] | None = None, *, joining: bool = False) -> None:
+    def __init__(
+        self, region: Region | None, saved: dict[str, Any] | None = None, *, joining: bool = False
+    ) -> None:
         """`joining` adds the stages that spread, since another region wants them."""
         self._stages = [
             kind(rebuilt((saved or {}).get(kind.name, {}), kind.state_type))
             for kind in STAGES
-            if kind.wanted(region) or (kind.spreads and (joining or kind.name in (saved or {})))
+            if (region and kind.wanted(region)) or (kind.spreads and (joining or kind.name in (saved or {})))
         ]
 
     def __bool__(self) -> bool:

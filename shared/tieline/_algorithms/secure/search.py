@@ -48,6 +48,7 @@ class Search:
     solve: Literal["cost", "alone", "together"] = "cost"
     suspects: list[Key] = field(default_factory=list)
     proven: int = 0  # So many of the first can be survived together.
+    singly: bool = True
     too_low: float = 0.0  # the least price at which a limit gave way in the last solve for the cost
     changed: bool = False  # One was dropped since the last solve for the cost.
 
@@ -69,8 +70,9 @@ class Search:
         before, self.kept = self.kept[: self.proven], list(kept)
         self.proven = next((k for k, own in enumerate(before) if own is not self.kept[k]), len(before))
 
-    def suspect(self, keys: Collection[Key]) -> None:
-        """Begins the trials, after a solve for the cost."""
+    def suspect(self, keys: Collection[Key], *, singly: bool = True) -> None:
+        """Begins the trials, after a solve for the cost. With no sign against each, one trial takes all."""
+        self.singly = singly
         self.suspects, self.changed = [own.key for own in self.kept if own.key in keys], False
         self.solve, self.too_low = "alone", min(own.price for own in self.kept if own.key in keys)
         if not self.posed:
@@ -94,7 +96,7 @@ class Search:
                 own.tried_alone = True
                 if own.key in broken:
                     self._drop(own, least, [])
-            if failed:  # They may have driven the others beyond their limits.
+            if failed or not self.singly:  # Those that failed may have driven the others beyond their limits.
                 self.suspects = []
         else:
             self.proven = max(self.proven, failed[0] if failed else len(posed))

@@ -64,7 +64,7 @@ class Secure(Stage[Securing]):
         search = self.state.search
         stuck = self.state.asked and solved.verdict.status in ("failed", "infeasible")
         if retry := stuck and search.solve == "cost" and search.proven < len(search.kept):
-            search.suspect([own.key for own in search.kept[search.proven :]])
+            search.suspect([own.key for own in search.kept[search.proven :]], singly=False)
         return retry
 
     def _judge(self, solved: Solved) -> Coroutine[bool]:

@@ -210,7 +210,9 @@ def run(
             return study.verdict(residuals_at(step.iteration, [[step]]))
 
         added = [own.additions for own in private.values() if own.additions]
-        whole_result = assemble([solve_centrally(grid, settings, on_step, added, options.solver)])
+        whole_result = assemble(
+            [solve_centrally(grid, settings, on_step, added, options.solver, staged=True)]
+        )
         result = _by_region(whole_result, grid, assignment)
     elif transport == "http" and not undivided:
         from tieline._api.run.loopback import run_over_http
