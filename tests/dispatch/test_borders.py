@@ -159,6 +159,7 @@ def test_files_as_people_save_them(tmp_path, text):
         (f"{HEADER}\n1,2,300,200", "b.csv:2: min_mw 300 is above max_mw 200"),
         (f"{HEADER}\n1,2,,#N/A", "b.csv:2: max_mw '#N/A' is no value"),
         (f"{HEADER}\n1,2,,200,5", "b.csv:2: has 5 cells"),
+        (f"{HEADER}\n1,2,200", "b.csv:2: has 3 cells"),
         (f"{HEADER}\n1,1,,200", "from_region and to_region are the same"),
         (f"{HEADER}\n1,2,,200\n1.0,2,0,", "b.csv:3: has the same regions as"),
         (f"{HEADER}\n1,7,,200", "b.csv:2: there is no region 7; the regions are 1, 2"),

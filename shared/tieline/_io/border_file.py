@@ -59,11 +59,12 @@ def read_borders(source: Any) -> tuple[BorderRow, ...]:
     if known < 2:
         raise InputError(f"{path}: {_NEEDS}")
     header, *rows = (row for row in sheet_rows(path, text, separator) if row.line >= -before)
-    body = [
-        (f"{path}:{line}", cells)
-        for line, cells, _ in rows
-        if cells != header.cells and not is_comment(cells[0])
-    ]
+    rows = [row for row in rows if row.cells != header.cells and not is_comment(row.cells[0])]
+    needed = max(k for k, cell in enumerate(header.cells, 1) if _column(cell))
+    if short := next((row for row in rows if row.width < needed), None):
+        cause = f"has {short.width} cells, not {needed}; a cell that is to be empty needs its separator"
+        raise InputError(f"{path}:{short.line}: {cause}")
+    body = [(f"{path}:{row.line}", row.cells) for row in rows]
     return _from_rows(f"{path}:{header.line}", header.cells, body, {"."} if separator == "," else set())
 
 
