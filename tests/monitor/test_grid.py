@@ -66,6 +66,11 @@ def test_held_ties_keep_their_flows(old):
     assert red(stage) == ["South"]
 
 
+def test_a_tie_between_two_absent_centres_has_no_flow():
+    stage = Stage(TIES).run("12:00", FLOWS).run("12:15", FLOWS, ["North", "South"])
+    assert (ties(stage)["SN"], positions(stage)) == (("unsolved", None), [-74, None, None])
+
+
 @pytest.mark.parametrize(("south", "shown"), [(True, True), (None, None), (False, False)])
 def test_the_grid_is_secure_only_if_every_group_is(south, shown):
     stage = Stage(TIES).run("12:00", FLOWS, ["South"], secure=True)

@@ -3,23 +3,31 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, computed_field
 
 from tieline._core.records import Row
-from tieline._io.intervals import interval_key, interval_time
+from tieline._io.intervals import interval_key, interval_label, interval_time
 from tieline._operations.status.agent import RunSummary
 from tieline._operations.status.flows import PlannedFlows
 from tieline_monitor.grid import is_good, is_real
 from tieline_monitor.ties import joined
 
 _TieKey = tuple[str, str, str]  # its two regions, in sorted order, and its name
+# Every region has the same labels, and they are slow to read.
+_key, _time = lru_cache(2048)(interval_key), lru_cache(2048)(interval_time)
 
 
 class Step(Row):
     interval: str | None = Field(description="Null for a run with no label")
     started_at: str | None = Field(description="In UTC; null if it is only planned")
+
+    @computed_field(description="The interval in UTC, if its label has a date")  # type: ignore[prop-decorator]
+    @property
+    def time(self) -> str | None:
+        return interval_label(time) if (time := _time(self.interval)) else None
 
 
 class TieCurve(Row):
@@ -45,21 +53,21 @@ def day_of(lists: Mapping[str, Sequence[RunSummary]], plans: Mapping[str, Planne
     good: dict[object, dict[str, RunSummary]] = defaultdict(dict)
     runs = _recent(lists)
     for name, run in runs:
-        key: object = interval_key(run.interval) if run.interval else run.run
+        key: object = _key(run.interval) if run.interval else run.run
         steps.setdefault(key, Step(interval=run.interval, started_at=run.started_at))
         if is_good(run):
             good[key][name] = run
     planned = _planned(plans)
     if plans:
         plan = max(plans.values(), key=lambda plan: plan.run)
-        keys = list(map(interval_key, plan.times))
+        keys = list(map(_key, plan.times))
         reached = max((k for k, key in enumerate(keys, 1) if key in steps), default=0)
         # A plan that no later run has followed is of another day.
         if reached or all(run.run < plan.run for _, run in runs):
             ahead = zip(keys[reached:], plan.times[reached:], strict=True)
             steps |= {key: Step(interval=time, started_at=None) for key, time in ahead}
     order = list(steps)
-    if all(times := [interval_time(step.interval) for step in steps.values()]):
+    if all(times := [_time(step.interval) for step in steps.values()]):
         order = [key for _, key in sorted(zip(times, order, strict=True))]
     solved: dict[_TieKey, dict[object, tuple[float, bool]]] = defaultdict(dict)
     for key, told in good.items():
@@ -91,14 +99,14 @@ def _recent(lists: Mapping[str, Sequence[RunSummary]]) -> list[tuple[str, RunSum
 
 
 def _start(run: RunSummary) -> datetime:
-    return interval_time(run.started_at) or datetime.min.replace(tzinfo=UTC)
+    return _time(run.started_at) or datetime.min.replace(tzinfo=UTC)
 
 
 def _planned(plans: Mapping[str, PlannedFlows]) -> dict[_TieKey, dict[object, float]]:
     """Of the two ends it takes the later plan, and of one plan the sending end."""
     best: dict[_TieKey, dict[object, tuple[int, float, float]]] = defaultdict(dict)
     for name, plan in plans.items():
-        keys = list(map(interval_key, plan.times))
+        keys = list(map(_key, plan.times))
         for tie in plan.ties:
             first, second = sorted((name, tie.region))
             own = best[first, second, tie.name]

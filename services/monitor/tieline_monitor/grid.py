@@ -45,7 +45,6 @@ def grid_of(
     names: Sequence[str], statuses: Mapping[str, AgentStatus], lists: Mapping[str, Sequence[RunSummary]]
 ) -> Grid:
     good = {name: run for name, runs in lists.items() for run in runs if is_good(run)}
-    ties = joined(good) + _unsolved(statuses, good)
     newest = max(good.values(), key=lambda run: (run.run, -len(run.without)), default=None)
     # Groups that run apart may count differently, but solve the same interval.
     present = {
@@ -53,6 +52,13 @@ def grid_of(
         for name, run in good.items()
         if newest and (run.run == newest.run or same_interval(run.interval, newest.interval))
     }
+    absent = {name for run in present.values() for name in run.without}
+    ties = [
+        # Nobody holds a tie between two absent centres, and its last flow is of another interval.
+        _unsolved(tie) if absent.intersection(tie.regions) and not present.keys() & tie.regions else tie
+        for tie in joined(good)
+    ]
+    ties += map(_unsolved, _never_solved(statuses, good))
     centres = [
         Centre(
             region=name,
@@ -77,15 +83,18 @@ def _secure(run: RunSummary, runs: Sequence[RunSummary]) -> bool | None:
     return [run.secure, *(r.secure for r in runs if r.assesses == run.run and r.secure is not None)][-1]
 
 
-def _unsolved(statuses: Mapping[str, AgentStatus], good: Mapping[str, RunSummary]) -> list[Tie]:
+def _never_solved(statuses: Mapping[str, AgentStatus], good: Mapping[str, RunSummary]) -> list[Tie]:
     """The ties between regions that have had no good run."""
     bare = {
         name: RunSummary(run=0, state="idle", ties=[t for t in ties_in(status) if t.region not in good])
         for name, status in statuses.items()
         if name not in good
     }
-    unsolved: dict[str, object] = {"state": "unsolved", "flows": {}, "p_mw": None}
-    return [tie.model_copy(update=unsolved) for tie in joined(bare)]
+    return joined(bare)
+
+
+def _unsolved(tie: Tie) -> Tie:
+    return Tie(name=tie.name, regions=tie.regions, kind=tie.kind, state="unsolved")
 
 
 def _net_export(region: str, ties: Sequence[Tie]) -> float | None:

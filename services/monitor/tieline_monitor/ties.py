@@ -19,7 +19,7 @@ class Tie(Row):
     regions: list[str] = Field(min_length=2, max_length=2, description="In sorted order")
     kind: Literal["ac", "dc"]
     state: Literal["solved", "held", "out", "unsolved"] = Field(
-        description="`unsolved` is in service, but in no run that has converged"
+        description="`unsolved` is in service, but no flow of the last good run is known"
     )
     flows: dict[str, float] = Field({}, description="MW that leave each end, by region; where published")
     p_mw: float | None = Field(None, description="From the first region to the second, at the sending end")
@@ -57,7 +57,9 @@ def joined(runs: Mapping[str, RunSummary]) -> list[Tie]:
         last = max(runs[name].run for name in pair if name in runs)
         if latest := {name: own for name, own in ends.items() if runs[name].run == last}:
             found += _of_pair(pair, latest)
-        elif any(set(pair) & set(runs[name].without) for name in pair if name in runs):
+        elif any(
+            set(pair) & set(run.without) for name, run in runs.items() if name in pair and run.run == last
+        ):
             # Agents before 0.3 hold a tie at its last agreed flow, and do not list it.
             held = {
                 name: [tie.model_copy(update={"state": "held"}) for tie in own] for name, own in ends.items()

@@ -58,6 +58,7 @@ class Reporter:
             UNWRITABLE * bool(node.unwritable),
             STORE_GONE * node.store.gone,
         )
+        flows = run.flows if state.config.publish_flows else {}
         return AgentStatus(
             region=node.name,
             run=run.number,
@@ -94,7 +95,7 @@ class Reporter:
                         "residual": last.links.get(name) if last else None,
                         "traffic": state.sent[name].traffic if name in state.sent else Traffic(),
                         "problem": node.strangers.get(name) or state.problems.get(name),
-                        "flows": {tie: run.flows[tie] for tie in link.ties if tie in run.flows},
+                        "flows": {tie: flows[tie] for tie in link.ties if tie in flows},
                     }
                 )
                 for name, link in self._links.items()

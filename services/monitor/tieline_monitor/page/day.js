@@ -42,7 +42,7 @@ function curvesOf(ties) {
   });
 }
 
-const stepName = ({ interval, started_at }) => (interval === null ? clockTime(started_at) : intervalName(interval));
+const stepName = ({ interval, time, started_at }) => (interval === null ? clockTime(started_at) : intervalName(time ?? interval));
 
 export function drawDay({ steps, ties }) {
   const curves = curvesOf(ties);
@@ -79,7 +79,7 @@ export function drawDay({ steps, ties }) {
         svg("text", { x: x(k), y: bottom + 17, "text-anchor": "middle" }, names[k]),
       ]),
       svg("text", { x: (left + right) / 2, y: height - 3, "text-anchor": "middle" },
-        steps.every(({ interval }) => /T.*Z$/.test(interval)) ? "interval, UTC" : "interval")),
+        steps.every(({ time }) => time) ? "interval, UTC" : "interval")),
     ...curves.flatMap((curve) =>
       Object.entries({ planned: curve.planned, held: only(curve, true), solved: only(curve, false) }).map(([how, flows]) =>
         svg("path", { class: `flow ${how}`, d: path(flows), stroke: curve.colour, "data-link": curve.key }))),

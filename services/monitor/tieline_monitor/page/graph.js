@@ -7,6 +7,7 @@ import { centreTone, direction, flowText, loadingClass, loadingText, tieName } f
 
 const MOST_LINES = 4; // of one link; more are drawn as one line for each kind
 const [TEXT, ROW, ARROW, GAP] = [12, 16, 16, 7];
+let drawn = null;
 
 /** Several ties as one: their net flow, and the highest loading. */
 function together(ties) {
@@ -133,6 +134,11 @@ export function drawGraph(centres, ties, places) {
   const least = Math.min(1100, upright ? 230 + 54 * n : 250 + 34 * n);
   graph.parentElement.style.minHeight = `${least}px`;
   const { height } = graph.getBoundingClientRect();
+  // Fitting the labels takes long, and most answers change only the solver's figures.
+  const shown = (c) => [c.region, c.state, centreTone(c), c.net_export_mw, c.shed_mw];
+  const wanted = JSON.stringify([width, height, centres.map(shown), ties, places]);
+  if (wanted === drawn) return;
+  drawn = wanted;
 
   const size = n > (upright ? 3 : 8) ? (upright && n > 6 ? 11 : 13) : 15;
   const most = Math.min(n > 8 ? 130 : 190, Math.max(52, width / (n > 2 ? 1.5 * Math.sqrt(n) + 1 : upright ? 1 : 4.5)));

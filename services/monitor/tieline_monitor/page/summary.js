@@ -5,7 +5,7 @@ import {
   brief, bytes, clockTime, count, duration, intervalName, isolated, megawatts, names, outcome, plural, scientific, span,
   stateName, tone, total, when,
 } from "./format.js";
-import { loadingClass, loadingText, tieName } from "./ties.js";
+import { isPrivate, loadingClass, loadingText, tieName } from "./ties.js";
 
 const USUAL = {
   idle: "The agents are up, and wait for an operator to start a run.",
@@ -89,10 +89,9 @@ export function drawGridNotes(status, grid) {
   const which = joined([interval && `interval ${isolated(interval)}`, `run ${run}`, started_at && when(started_at)], " · ");
   const remarks = [periods > 1 && `The first of ${periods} periods.`, run !== status.run && "This is the last good run."];
   setText("standing", run ? joined([`${capital(which)}.`, ...remarks], " ") : "No run has converged yet.");
-  const solved = ties.filter((tie) => ["solved", "held"].includes(tie.state));
-  const hidden = solved.filter((tie) => tie.p_mw === null).length;
+  const [hidden, shown] = [ties.filter(isPrivate).length, ties.filter((tie) => tie.p_mw !== null).length];
   byId("unpublished").hidden = !hidden;
-  setText("hidden", hidden < solved.length ? `${hidden} of ${solved.length} ties are not published.` : "No flow is published.");
+  setText("hidden", shown ? `${hidden} of ${hidden + shown} ties ${hidden > 1 ? "are" : "is"} not published.` : "No flow is published.");
 }
 
 /** How much of the way from the largest Γ so far to the tolerance lies behind, on a log scale. */

@@ -5,7 +5,7 @@ import {
   bytes, count, duration, isolated, linkKey, linkName, megawatts, names, outcome, plural, span, stateName, ties,
   tone, when,
 } from "./format.js";
-import { flowText, loadingClass, loadingText, stateTone, tieName } from "./ties.js";
+import { flowText, isPrivate, loadingClass, loadingText, stateTone, tieName } from "./ties.js";
 
 const cell = (...content) => html("td", {}, ...content);
 const figure = (label, ...content) => html("td", { "data-label": label }, ...content);
@@ -32,11 +32,11 @@ export function drawCentres(centres, { message }, grid, time) {
   byId("centres").style.setProperty("--rows", centres.length);
   update(byId("regions"), centres.map((centre) => {
     const { net_export_mw: mw, data_given_at, stale } = centre;
-    const tied = grid.ties.some((tie) => tie.regions.includes(centre.region) && tie.state !== "unsolved");
+    const hidden = grid.ties.some((tie) => tie.regions.includes(centre.region) && isPrivate(tie));
     return html("tr", { class: centre.state },
       heading(centre.region),
       stateOf(centre, message),
-      figure("Net export", mw === null ? quiet(tied ? "private" : "–") : `${mw >= 0.05 ? "+" : ""}${megawatts(mw)}`),
+      figure("Net export", mw === null ? quiet(hidden ? "private" : "–") : `${mw >= 0.05 ? "+" : ""}${megawatts(mw)}`),
       figure("Age of data", data_given_at ? span((time - Date.parse(data_given_at)) / 1000) : quiet("–"),
         stale && html("small", { class: "problem" }, "stale")));
   }));

@@ -6,6 +6,8 @@ const NEAR_RATING = 90;
 
 export const tieName = (tie) => tie.name || `${tie.kind.toUpperCase()} tie`;
 
+export const isPrivate = (tie) => tie.p_mw === null && ["solved", "held"].includes(tie.state);
+
 /** 1 from its first region to its second, -1 the other way, and 0 for no flow or none that is known. */
 export const direction = (tie) => (Math.abs(tie.p_mw ?? 0) < 0.05 ? 0 : Math.sign(tie.p_mw));
 
