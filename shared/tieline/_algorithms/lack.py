@@ -11,6 +11,8 @@ import numpy as np
 from tieline._algorithms.central import solve_centrally
 from tieline._algorithms.method import Method
 from tieline._algorithms.settings import Private, Settings
+from tieline._core.graph import roots
+from tieline._core.nodes import dc_node
 from tieline._core.table import Table
 from tieline._core.wording import listed
 from tieline._model.additions import Additions
@@ -18,6 +20,7 @@ from tieline._network.causes import period_name
 from tieline._network.dispatch import Dispatch
 from tieline._network.equipment.border import BORDER, Border, LineEnd
 from tieline._network.equipment.registry import LINES, each
+from tieline._network.equipment.vsc import VSC
 from tieline._network.opf.price import price_level
 from tieline._network.region import Region
 from tieline._network.shedding import PRICE_KEY, SHED, SPILLED, shed_price
@@ -38,6 +41,8 @@ class Lack(NamedTuple):
 
 def grid_lack(grid: Region, settings: Settings, additions: Sequence[Additions], solver: str | None) -> Lack:
     """Of a whole grid."""
+    if cut_off := _cut_off(grid):
+        return Lack(False, f"The grid {cut_off}. {_OPTION} sheds it, and solves the rest.")
     status, dispatch = _with_shedding(grid, settings.time_limit or _GRID_SECONDS, additions, solver)
     found = _described(grid, dispatch, "") if status == "converged" and not shed_price(grid) else ""
     if found:
@@ -54,6 +59,9 @@ def own_lack(method: Method[Any], private: Private, status: str) -> str:
     region = method.problem.region
     if shed_price(region) or region.pricing or not (status == "infeasible" or method.dispute):
         return ""
+    advice = f"After {_CENTRES_OPTION}, a centre sheds or spills what it must, and all get set-points."
+    if cut_off := _cut_off(region):
+        return f"Region {region.name} {cut_off}. {advice}"
     given, hedge = (
         "Whatever its ties carry, region" if region.far else "Region",
         "at least " * bool(region.far),
@@ -67,10 +75,24 @@ def own_lack(method: Method[Any], private: Private, status: str) -> str:
     seconds = min(method.context.limits.time_limit or _CENTRE_SECONDS, _CENTRE_SECONDS)
     added = [private.additions] if private.additions else []
     ended, dispatch = _with_shedding(region, seconds, added, private.solver)
-    advice = f"After {_CENTRES_OPTION}, a centre sheds or spills what it must, and all get set-points."
     if ended == "converged" and (found := _described(region, dispatch, hedge)):
         return f"{given} {region.name} {found}. {advice}"
     return advice if method.dispute and status == "infeasible" else ""
+
+
+def _cut_off(region: Region) -> str:
+    """The first load that no source reaches, as a predicate. Its island cannot be solved at all."""
+    for k in range(len(region.hours)):
+        own = region.in_snapshot(k)
+        buses, edges = own.buses, [kind.buses(row) for kind, row in each(own, [*LINES, VSC])]
+        sources = np.r_[own.generators.bus, own.storage.bus, buses.bus[buses.pd_mw < 0]].tolist()
+        sources += [*own.far, *dc_node(own.dc_buses.bus[own.dc_buses.pd_mw != 0]).tolist()]
+        dark = buses[~np.isin(buses.bus, list(roots(sources, edges))) & (buses.pd_mw > buses.exchange_mw)]
+        if len(dark) and sources:
+            when = f" in {period_name(region, k)}" * (len(region.hours) > 1)
+            where = f"at bus {listed(dark.bus.tolist(), _MOST_NAMED)}, which no source reaches"
+            return f"lacks {amount(dark.pd_mw.sum())} MW{when} {where}"
+    return ""
 
 
 def _with_shedding(

@@ -28,6 +28,7 @@ def cut(grid: Region, assignment: Mapping[int, str]) -> list[Region]:
     far: list[dict[int, dict[str, Any]]] = [defaultdict(dict) for _ in names]
     for name, part in zip(names, parts, strict=True):
         part |= {"borders": borders_of(grid, name), "interfaces": interfaces_of(grid, name, assignment)}
+        part["unfed"] = [row for row in grid.unfed if assignment[row.bus] == name]
     for kind in (kind for kind in KINDS if kind.terminals):
         rows = getattr(grid, kind.key)
         home = homes[np.searchsorted(nodes, kind.ends(rows))]
@@ -52,19 +53,25 @@ def cut(grid: Region, assignment: Mapping[int, str]) -> list[Region]:
         part["far_dc_buses"] = [end for node, end in sorted(ends.items(), reverse=True) if node < 0]
     regions = [Region.model_validate(part) for part in parts]
     return [
-        r.model_copy(update={"snapshots": tuple(_own(s, r) for s in grid.snapshots), **own_outages(grid, r)})
+        r.model_copy(
+            update={
+                "snapshots": tuple(_own(s, r, assignment) for s in grid.snapshots),
+                **own_outages(grid, r),
+            }
+        )
         for r in regions
     ]
 
 
-def _own(snapshot: Snapshot, region: Region) -> Snapshot:
+def _own(snapshot: Snapshot, region: Region, assignment: Mapping[int, str]) -> Snapshot:
     """The part of a snapshot that a region may know."""
     out = {
         key: np.intersect1d(gone, getattr(region, key).numbers).tolist() for key, gone in snapshot.out.items()
     }
     changes = [own for change in snapshot.changes for own in _own_changes(change, region) if own.numbers]
+    unfed = tuple(row for row in snapshot.unfed if assignment[row.bus] == region.name)
     return snapshot.model_copy(
-        update={"changes": tuple(changes), "out": {k: tuple(v) for k, v in out.items() if v}}
+        update={"changes": tuple(changes), "unfed": unfed, "out": {k: tuple(v) for k, v in out.items() if v}}
     )
 
 

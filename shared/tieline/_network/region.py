@@ -25,7 +25,7 @@ from tieline._network.equipment.generator import Generator
 from tieline._network.equipment.line import Line
 from tieline._network.equipment.registry import KINDS, with_every_kind
 from tieline._network.outages import Emergency, Outage, Pricing
-from tieline._network.snapshots import Snapshot
+from tieline._network.snapshots import Snapshot, Unfed
 
 _LATER_FIELDS = ("far_dc_buses", "snapshots", *(kind.key for kind in KINDS if kind.rank >= DC_BUS.rank))
 
@@ -57,6 +57,7 @@ class Region(Record):
     snapshots: tuple[Snapshot, ...] = Field((), description="With none, the tables hold for one hour")
     horizon: "Horizon | None" = if_used(None, "A centre's region with its profile, for `site run --horizon`")
     options: dict[str, Any] = if_used({}, "The study options that its result states")
+    unfed: tuple[Unfed, ...] = if_used((), "With a price for shedding, the loads of dead islands")
     outages: tuple[Outage, ...] = if_used((), "Its own, and others' that take out some of its rows")
     secure: bool = if_used(False, "Whether every run is secured against the regions' outages")
     emergency: Emergency | None = if_used(None, "Its limits after an outage")
@@ -96,7 +97,10 @@ class Region(Record):
             return self
         changed = {change.table for change in self.snapshots[k].changes} | self.snapshots[k].out.keys()
         tables = {name: self.snapshots[k].applied(name, getattr(self, name)) for name in changed}
-        return self.model_copy(update={"snapshots": (), **tables})
+        return self.model_copy(update={"snapshots": (), "unfed": self.unfed_in(k), **tables})
+
+    def unfed_in(self, k: int) -> tuple[Unfed, ...]:
+        return self.unfed + (self.snapshots[k].unfed if self.snapshots else ())
 
     def stacked(self, name: str) -> Table[Any]:
         """The rows of one table in all snapshots, one snapshot after the other."""

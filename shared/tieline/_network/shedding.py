@@ -51,5 +51,5 @@ def curtailment(shed: Sequence[Any], spilled: Sequence[Any]) -> dict[str, Any]:
 def curtailment_cost(region: Region, results: Mapping[str, Any]) -> float:
     """The cost per hour at the region's own buses. `results` may hold others' too."""
     rows = [*(results.get(SHED) or ()), *(results.get(SPILLED) or ())]
-    own = set(region.buses.bus.tolist()) if rows else ()
+    own = {*region.buses.bus.tolist(), *(row.bus for row in region.unfed)} if rows else ()
     return math.fsum(row.p_mw * row.price for row in rows if row.bus in own)

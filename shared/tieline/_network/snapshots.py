@@ -23,11 +23,20 @@ class Change(Record):
     values: tuple[float | Cost | None, ...]
 
 
+class Unfed(Record):
+    """The load of a bus that no source reaches. It is shed whole, and the bus is left out."""
+
+    bus: int
+    pd_mw: float = Field(gt=0)
+    qd_mvar: float = 0.0
+
+
 class Snapshot(Record):
     label: str = ""
     hours: float = Field(1.0, ge=0, description="The weight of its cost")
     changes: tuple[Change, ...] = ()
     out: dict[str, tuple[int, ...]] = Field({}, description="By table, the rows that are out of service")
+    unfed: tuple[Unfed, ...] = if_used((), "Besides the region's, with a price for shedding")
     follows: int = if_used(0, "After an outage: the period in which it happens, from 1. A run adds these")
 
     def __hash__(self) -> int:

@@ -9,7 +9,7 @@ from tieline._api.run.options import StudyOptions
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import Case
 from tieline._io.matpower.dc_grid import with_own_dc_buses
-from tieline._io.matpower.islands import without_dead
+from tieline._io.matpower.islands import dead_notes, without_dead
 from tieline._io.matpower.rows import whole
 from tieline._io.options.option import Scope
 from tieline._io.partition.assign import Regions, partition
@@ -27,6 +27,14 @@ def posed(case: Case, regions: Regions, options: StudyOptions) -> Posed:
     day = options.day(case)
     full = day.case if day else case
     parted, assignment = with_own_dc_buses(full, partition(full, regions))
+    if (changed := options.chosen.case(case)) is not case:
+        # A bus that is now dead keeps its region, unless no more is left of that.
+        day = options.day(case := without_dead(changed))
+        if (live := day.case if day else case).dead != full.dead:
+            parted, homes = with_own_dc_buses(live, {n: assignment[n] for n in partition(live, 1)})
+            left = set(homes.values())
+            assignment = {n: own if own in left else min(left) for n, own in assignment.items()} | homes
+            case, full = replace(case, notes=(*case.notes, *dead_notes(case))), live
 
     def with_dc_buses(period: Case) -> Case:
         if parted is full:

@@ -104,7 +104,8 @@ class Case:
     of a case with stores and no profile, are PowerModels'.
     `if_map` and `if_lims` are MATPOWER's interfaces. `redispatch` has each unit's prices of moving, if given.
     `names` holds columns of text, such as `bus_name`. `notes` says what was assumed.
-    `dead` holds the nodes that are left out because their island has no load and no unit.
+    `dead` holds the nodes that are left out because their island has no load and no unit. If the case
+    `sheds` load, an island with no source is dead too.
     """
 
     name: str
@@ -120,6 +121,7 @@ class Case:
     names: Mapping[str, tuple[str, ...]] = field(default_factory=dict, repr=False)
     notes: tuple[str, ...] = ()
     dead: tuple[int, ...] = field(default=(), repr=False)
+    sheds: bool = field(default=False, repr=False)
     busdc: Table = field(default_factory=lambda: np.zeros((0, len(COLUMNS["busdc"]))), repr=False)
     convdc: Table = field(default_factory=lambda: np.zeros((0, len(COLUMNS["convdc"]))), repr=False)
     branchdc: Table = field(default_factory=lambda: np.zeros((0, len(COLUMNS["branchdc"]))), repr=False)

@@ -24,6 +24,16 @@ def reference_rows(case: Case) -> list[int]:
     return sorted(best[in_service(case, "bus")[best]].tolist())
 
 
+def keeps_alive(case: Case) -> Any:
+    """The buses whose load must be served, or is a source."""
+    return case.bus[:, c.PD] < 0 if case.sheds else case.bus[:, [c.PD, c.QD]].any(axis=1)
+
+
+def unfed_loads(case: Case) -> c.Table:
+    """The rows of the buses that have load, and are dead."""
+    return case.bus[np.isin(case.bus[:, c.BUS_I], case.dead) & (case.bus[:, c.PD] > 0)]
+
+
 def without_dead(case: Case, tied: Iterable[int] = ()) -> Case:
     """Leaves out each island with no load, no unit and none of the `tied` nodes, unless that is all."""
     case = replace(case, dead=())
@@ -31,7 +41,7 @@ def without_dead(case: Case, tied: Iterable[int] = ()) -> Case:
     def ends(table: str, only: Any = True) -> Indices:
         return np.asarray(nodes_of(case, table)[in_service(case, table) & only], np.intp)
 
-    loads = ends("bus", case.bus[:, [c.PD, c.QD]].any(axis=1)), ends("busdc", case.busdc[:, c.BUSDC_P] != 0)
+    loads = ends("bus", keeps_alive(case)), ends("busdc", case.busdc[:, c.BUSDC_P] != 0)
     edges = np.vstack([ends(table) for table in c.STATUS if table not in ("gen", "storage")])
     live = roots([*np.vstack([*loads, ends("gen"), ends("storage")]).ravel().tolist(), *tied], edges.tolist())
     nodes = np.vstack([ends("bus"), ends("busdc")]).ravel().tolist()
@@ -40,4 +50,6 @@ def without_dead(case: Case, tied: Iterable[int] = ()) -> Case:
 
 def dead_notes(case: Case) -> list[str]:
     cause = "left out, as its island has no load and no unit in service"
+    if len(unfed_loads(case)):
+        cause = "left out, as its island has no unit in service; any load there is shed"
     return [f"bus {listed(list(map(node_text, case.dead)))}: {cause}"] if case.dead else []

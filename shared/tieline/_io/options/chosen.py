@@ -9,6 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from tieline._core.errors import InputError
 from tieline._core.wording import field_problems, listed
+from tieline._io.matpower.case import Case
 from tieline._io.options import FLAGS, flag_of
 from tieline._io.options.option import Option, Scope
 from tieline._io.profile.day import Day
@@ -60,6 +61,11 @@ class Chosen(dict[str, Any]):
     def recorded(self) -> dict[str, Any]:
         """Those that a result states."""
         return Chosen({name: value for name, value in self.items() if not FLAGS[name].is_file}).stored()
+
+    def case(self, case: Case) -> Case:
+        for _, option, value in self._each():
+            case = option.case(value, case)
+        return case
 
     def in_period(self, region: Region, scope: Scope) -> Region:
         for _, option, value in self._each():

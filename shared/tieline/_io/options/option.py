@@ -34,6 +34,10 @@ class Option(ABC, Generic[T]):
     def read(self, given: Any) -> T:
         """Checks what the user gave, as a flag's text or from Python, and reads any file."""
 
+    def case(self, value: T, case: Case) -> Case:
+        """Changes the case, before it is known what is dead in it."""
+        return case
+
     def in_period(self, value: T, region: Region, scope: Scope) -> Region:
         """Changes the region of one period, whose case and ties `scope` has. A day's are then joined."""
         return region

@@ -15,7 +15,7 @@ from tieline._core.wording import first_of, listed, printable
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import Case, in_service
 from tieline._io.matpower.checks import check_rows, column_of, move_problem
-from tieline._io.matpower.islands import without_dead
+from tieline._io.matpower.islands import keeps_alive, without_dead
 from tieline._io.matpower.lookup import Lookup
 from tieline._io.matpower.rows import FIELDS
 from tieline._io.profile.record import (
@@ -59,7 +59,7 @@ def without_dead_each(cases: Sequence[Case], tied: Sequence[Sequence[int]]) -> l
     known: dict[object, tuple[int, ...]] = {}
     found = []
     for case, nodes in zip(cases, tied, strict=True):
-        key = switching(case), case.bus[:, [c.PD, c.QD]].any(axis=1).tobytes(), tuple(nodes)
+        key = switching(case), keeps_alive(case).tobytes(), tuple(nodes)
         if key not in known:
             known[key] = without_dead(case, nodes).dead
         found.append(replace(case, dead=known[key]))

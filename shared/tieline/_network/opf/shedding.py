@@ -107,4 +107,6 @@ def read_shedding(solution: Solution, region: Region, price: float) -> list[dict
         results = records(out, columns | {"bus": rows.bus, "price": np.full(len(rows), price)})
         ends = np.searchsorted(rows.snapshot, range(len(region.hours) + 1))
         found[name] = [results[ends[k] : ends[k + 1]] for k in range(len(region.hours))]
+    for k, own in enumerate(found[SHED]):
+        own += [Shed(bus=u.bus, p_mw=u.pd_mw, q_mvar=u.qd_mvar, price=price) for u in region.unfed_in(k)]
     return list(map(curtailment, found[SHED], found[SPILLED]))

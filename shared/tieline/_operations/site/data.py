@@ -120,7 +120,8 @@ class SiteData(Record, allow_inf_nan=True, ser_json_inf_nan="constants"):
         return without_dead(self._paired(), tied)
 
     def _paired(self) -> Case:
-        return paired(self.given_case(), {t.name: t.buses[t.regions.index(self.name)] for t in self.ties})
+        ends = {tie.name: tie.buses[tie.regions.index(self.name)] for tie in self.ties}
+        return self.chosen.case(paired(self.given_case(), ends))
 
     def day(self) -> Day | None:
         return Day(self._paired(), self.profile, self.name, self.ties) if self.profile else None

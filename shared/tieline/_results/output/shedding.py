@@ -23,7 +23,9 @@ def shedding_rows(name: str, result: ResultFile, case: Case | None) -> list[tupl
         return []
     home, names = {bus.bus: bus.region for bus in result.buses}, names_of(case, BUS) if case else {}
     return [
-        (bus, names.get(bus, ""), home[bus], *rest) for row in rows for bus, *rest in [dict(row).values()]
+        (bus, names.get(bus, ""), home.get(bus, result.region or ""), *rest)
+        for row in rows
+        for bus, *rest in [dict(row).values()]
     ]
 
 

@@ -1,6 +1,7 @@
 """A solved case in MATPOWER's format, version 2."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib.metadata import version
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from tieline._core.nodes import node_text
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import COLUMNS, Case, Table, bus_rows
+from tieline._io.matpower.islands import without_dead
 from tieline._io.matpower.rows import KIND_OF, field_of
 from tieline._io.matpower.writer import case_text
 from tieline._results.result import ResultFile
@@ -87,7 +89,12 @@ def _solved_tables(result: ResultFile, case: Case) -> dict[str, Table]:
         bus[bus_rows(case, np.array(shed.bus, float)), [c.PD, c.QD]] -= shed.p_mw, shed.q_mvar
     for spill in result.spilled or ():
         bus[bus_rows(case, np.array(spill.bus, float)), c.PD] += spill.p_mw
-    bus[np.isin(bus[:, c.BUS_I], case.dead), c.BUS_TYPE] = c.ISOLATED  # or a power flow would be singular
+    dead = (
+        without_dead(replace(case, sheds=True), [row.bus for row in result.buses]).dead
+        if result.shed
+        else case.dead
+    )
+    bus[np.isin(bus[:, c.BUS_I], dead), c.BUS_TYPE] = c.ISOLATED  # or a power flow would be singular
     voltage = dict(bus[:, [c.BUS_I, c.VM]].tolist())
     if result.converged:  # as MATPOWER leaves the units that are off
         gen[:, [c.PG, c.QG]] = dcline[:, [c.DC_PF, c.DC_PT]] = dcline[:, [c.DC_QF, c.DC_QT]] = 0

@@ -13,12 +13,12 @@ import numpy as np
 from tieline._core.wording import printable
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import Case, bus_rows, in_service
-from tieline._io.matpower.islands import without_dead
 from tieline._io.matpower.powers import branch_flows
 from tieline._results.verify.flow import Units, admittances, current_loads, islands, power_flow
 from tieline._results.verify.physics import TABLE_KEYS, Violation, point_violations
 from tieline._results.verify.ratios import case_as_set
 from tieline._results.verify.reported import Point, ReportedOutage
+from tieline._results.verify.shedding import as_solved
 from tieline._results.verify.ties import TieEnd
 
 STATES, LIMITS, LOADING = "outages that differ", "after an outage (tolerances)", "worst loading (points)"
@@ -53,7 +53,7 @@ def outage_violations(
     secure: bool | None,
 ) -> Iterator[Violation]:
     """Of one period. A result that was not `assessed` is taken to say that every outage passes."""
-    case = without_dead(case_as_set(case, point), [tie.node for tie in point.ties])
+    case = as_solved(case_as_set(case, point), point)
     before, live = _Before(case, point, move_percent, ties), {tie.name for tie in point.ties if not tie.held}
     entries: dict[object, list[ReportedOutage]] = {}
     for entry in point.outages:

@@ -13,7 +13,6 @@ import numpy as np
 from tieline._core.wording import listed, printable
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import Case, Table, bus_rows, in_service
-from tieline._io.matpower.islands import without_dead
 from tieline._io.matpower.powers import branch_flows, bus_loads
 from tieline._results.verify import shedding
 from tieline._results.verify.coupling import ENERGY, RAMP, energy_errors, ramp_excesses
@@ -147,7 +146,7 @@ def violations(
 def point_violations(
     case: Case, point: Point, added_cost: float = 0.0, objective: str = "cost"
 ) -> list[Violation]:
-    case = without_dead(case, [tie.node for tie in point.ties])
+    case = shedding.as_solved(case, point)
     if mismatch := _mismatch(case, point):
         return [mismatch]
     free = (
@@ -205,7 +204,7 @@ def _mismatch(case: Case, reported: Point) -> Violation | None:
     }
     if astray := [printable(tie.name, 40) for tie in reported.ties if tie.node not in live]:
         count, places = count + len(astray), [*places, f"ties {listed(astray, 5)} at no bus of the case"]
-    if wrong_buses := shedding.astray(reported, live):
+    if wrong_buses := shedding.astray(case, reported):
         count += len(wrong_buses)
         places.append(f"shed or spilled at bus {listed(wrong_buses, 5)}, twice or at no bus of the case")
     return Violation("rows missing or not in the case", count, "; ".join(places)) if count else None

@@ -1,22 +1,31 @@
 """Checks shed load and spilled output against the case's own loads and units."""
 
 from collections import Counter
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import Case, bus_rows, in_service
+from tieline._io.matpower.islands import unfed_loads, without_dead
 from tieline._io.matpower.powers import bus_loads
 from tieline._results.verify.reported import Point, Reported
 
 SHEDDING, PRICE = "shed or spilled (MW, MVAr)", "shedding price (relative)"
 
 
-def astray(point: Point, live: Container[int]) -> list[int]:
+def as_solved(case: Case, point: Point) -> Case:
+    """Leaves out what is dead. An island with no source is, if the result sheds load there and omits it."""
+    sheds = not {row.bus for row in point.shed} <= {bus.number for bus in point.buses}
+    return without_dead(replace(case, sheds=sheds), [tie.node for tie in point.ties])
+
+
+def astray(case: Case, point: Point) -> list[int]:
     """The buses that shed or spill twice, or that are not in service."""
+    live = {*case.bus[in_service(case, "bus"), c.BUS_I].tolist(), *unfed_loads(case)[:, c.BUS_I].tolist()}
     counts = (Counter(row.bus for row in rows) for rows in (point.shed, point.spilled))
-    return [bus for own in counts for bus, count in own.items() if count > 1 or bus < 0 or bus not in live]
+    return [bus for own in counts for bus, count in own.items() if count > 1 or bus not in live]
 
 
 def stated_price(reported: Reported) -> float:
@@ -52,6 +61,9 @@ def shedding_errors(case: Case, point: Point) -> Iterator[tuple[str, float, str]
         yield SHEDDING, max(-row.p_mw, row.p_mw - max(load.real, 0), 0), f"bus {row.bus}, against its load"
         wanted = row.p_mw * load.imag / load.real if load.real > 0 else 0.0
         yield SHEDDING, abs(row.q_mvar - wanted), f"bus {row.bus}, against its power factor"
+    given = {row.bus: row.p_mw for row in point.shed}
+    for number, mw in unfed_loads(case)[:, [c.BUS_I, c.PD]].tolist():
+        yield SHEDDING, abs(mw - given.get(number, 0.0)), f"bus {number:.0f}, which no source reaches"
     for row in point.spilled:
         beyond = max(-row.p_mw, row.p_mw - surplus[place[row.bus]], 0)
         yield SHEDDING, beyond, f"bus {row.bus}, against its must-run output"
