@@ -9,6 +9,7 @@ from tieline._core.wording import listed
 from tieline._io.load import CaseSource, load_priced
 from tieline._io.options import FLAGS
 from tieline._io.partition.assign import Regions
+from tieline._io.profile.borders import border_columns
 from tieline._io.profile.day import FinalEnergy
 from tieline._io.profile.read import ProfileSource
 from tieline._network.cut import cut
@@ -30,7 +31,8 @@ def to_pyomo(
     With `region`, it is that region's local problem as `extend` gets it: its own cost, with its ties free to
     carry what it likes. `regions` is then as in `solve`, and by default "areas". So are `profile` and its
     options, with which components are indexed by row and period, and the study options that change the model,
-    such as `shed_price`.
+    such as `shed_price`. With `borders` and no `region`, it is the whole case,
+    with the limits between `regions`.
     """
     from tieline._network.opf.pyomo_model import NamedModel
 
@@ -40,9 +42,11 @@ def to_pyomo(
         profile=profile, periods=periods, final_energy=final_energy, ramp_from_case=ramp_from_case, **study
     )
     given = load_priced(case, objective=options.chosen.objective)
-    undivided = region is None and regions is None
+    # Borders need the regions, even in a model of the whole case.
+    bordered = "borders" in options.given or bool(border_columns(options.chosen_profile))
+    undivided = region is None and regions is None and not bordered
     grid, assignment, *_ = posed(given, 1 if undivided else "areas" if regions is None else regions, options)
-    if undivided:
+    if undivided or (bordered and region is None):
         model = NamedModel(grid).model
         model.name = given.name
         return model

@@ -73,7 +73,7 @@ def gravity(entry: OutageResult) -> tuple[int, float]:
 def homes_of(grid: Region, assignment: Mapping[int, str]) -> dict[tuple[str, object], str]:
     """The region of each row's first bus, by what a result calls the row."""
     homes: dict[tuple[str, object], str] = {("island", bus): name for bus, name in assignment.items()}
-    for kind in (kind for kind in KINDS if len(getattr(grid, kind.key))):
+    for kind in (kind for kind in KINDS if kind.terminals and len(getattr(grid, kind.key))):
         rows = getattr(grid, kind.key)
         for number, node in zip(rows.numbers.tolist(), kind.ends(rows)[:, 0].tolist(), strict=True):
             homes[ELEMENTS[kind.key], number] = assignment.get(node, "")
