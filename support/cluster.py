@@ -66,7 +66,9 @@ class Deployment:
         path = self.folders[name] / CONFIG_FILE
         table = tomllib.loads(path.read_text())
         change(table)
-        path.write_text(tomli_w.dumps(table))
+        (draft := path.with_name("draft")).write_text(tomli_w.dumps(table))
+        draft.chmod(path.stat().st_mode)
+        draft.replace(path)  # A running agent must not read it half written.
 
     def status(self, name):
         """None while the agent is down."""

@@ -20,6 +20,8 @@ from tieline_agent.node import Node
 from tieline_agent.sender import FOREIGN, unreachable
 from tieline_agent.store import StoreError
 
+_UNHEARD = "its agent answers, but the two did not hear each other in time; check both clocks and both ways"
+
 
 class Caller:
     def __init__(self, name: str, folder: Folder, node: Node, changed: Callable[[], None]) -> None:
@@ -35,10 +37,8 @@ class Caller:
                 self._wake.clear()
                 if (call := keeper.call_for(name)) is None:
                     await self._wake.wait()
-                elif problem := await self._post(connection, call):
-                    keeper.problems[name] = problem
                 else:
-                    keeper.problems.pop(name, None)
+                    keeper.problems[name] = await self._post(connection, call) or _UNHEARD
 
     async def _post(self, connection: Connection, call: Call) -> str | None:
         """Posts a call, and returns why it did not arrive, if it did not."""

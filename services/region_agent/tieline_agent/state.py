@@ -62,7 +62,7 @@ class State:
     @property
     def calling(self) -> bool:
         """Whether a gate has closed, and its run has yet to begin."""
-        return self.roll is not None and not self.roll.settled
+        return bool(self.config.schedule and self.roll and not self.roll.settled)
 
     @property
     def missing(self) -> list[str]:

@@ -29,7 +29,9 @@ log = logging.getLogger("tieline")
 class Timekeeper:
     def __init__(self, state: State) -> None:
         self._state = state
-        self.problems: dict[str, str] = {}  # why the latest call to a neighbour failed
+        self.problems: dict[
+            str, str
+        ] = {}  # why a neighbour is not present, by its latest answer at this gate
         self._refusals: dict[str, str] = {}  # why a neighbour's latest call was refused
         self._sent: dict[str, tuple[Call, float]] = {}  # the latest call to each neighbour, and when
 
@@ -37,16 +39,15 @@ class Timekeeper:
     def _schedule(self) -> Schedule | None:
         return self._state.config.schedule
 
-    def _keep(self, roll: Roll | None) -> None:
+    def _keep(self, roll: Roll) -> None:
         if roll != self._state.roll:
             self._state.roll = roll
-            self._state.store.put("roll", roll and roll.model_dump_json())
+            self._state.store.put("roll", roll.model_dump_json())
 
     def advance(self) -> None:
         """Does all that is due. It follows every event of the node, in the same transaction."""
         state = self._state
         if (schedule := self._schedule) is None:
-            self._keep(None)
             if state.run.active:  # Runs are started by hand again.
                 self._refusals.clear()
             return
@@ -87,6 +88,7 @@ class Timekeeper:
             me=state.name, interval=interval_label(start), start=start, opened=now, neighbours=neighbours
         )
         self._keep(roll.model_copy(update={"settled": over}))
+        self.problems.clear()
         if not over:
             self._call_roll(schedule, roll, now)
 
@@ -142,9 +144,8 @@ class Timekeeper:
             # It has run nothing with anyone, and a neighbour that waits for its entry can go on without it.
             roll = roll.model_copy(update={"present": frozenset()}).entered(state.open_run)
         self._keep(roll.model_copy(update={"settled": True}))
-        unheard = "its agent answers, but the two did not hear each other in time; check both clocks"
         notes = [
-            f"region {name} was silent at the gate: {self.problems.get(name, unheard)}"
+            f"region {name} was silent at the gate: {self.problems.get(name, 'it does not answer')}"
             for name in roll.neighbours
             if name in run.terms.without
         ]
