@@ -13,6 +13,7 @@ from tieline import InputError, solve
 from tieline._algorithms.settings import Settings
 from tieline._algorithms.tuning import TUNINGS
 from tieline._api.run.memory import run_in_memory
+from tieline._network.equipment.dcline import DcLine, DcLines
 from tieline._network.equipment.kind import shadow_fields
 from tieline._network.ties import hold, named_ties, tie_results
 from tieline._results.assemble import assemble, centre_result
@@ -132,3 +133,10 @@ def test_beside_an_older_agent_a_note_says_that_prices_are_parts():
     with patch.dict(TUNINGS, {k: tuning for k, tuning in TUNINGS.items() if k <= 2}, clear=True):
         parts = run_in_memory([region.in_snapshot(0) for region in congested()], Settings(method="newton"))
     assert {centre_result(part, {}).notes[0].partition(":")[0] for part in parts} == {"partial shadow prices"}
+
+
+@pytest.mark.parametrize(("sent", "excess"), [(-1e-7, 0.0), (1e-7, 0.0), (-2.0, 2.0), (41.0, 1.0)])
+def test_the_far_end_of_an_idle_dc_line_can_be_held(sent, excess):
+    row = DcLine(index=1, from_bus=1, to_bus=2, p_min=0, p_max=40, loss_mw=0.5, loss_per_mw=0.02)
+    beyond = dict(DcLines().excesses(row, 1, 0.5 - 0.98 * sent, 0.0, {}))
+    assert max(beyond.values()) == pytest.approx(excess, abs=1e-6)

@@ -146,7 +146,9 @@ class DcLines(Line[DcLine, DcLineResult]):
     def excesses(
         self, row: DcLine, end: int, p: float, q: float, settings: Mapping[str, float]
     ) -> Iterator[tuple[str, float]]:
-        received = (row.loss_mw - p) / (1 - row.loss_per_mw) if p <= row.loss_mw else -p
+        # A line that cannot turn draws its fixed loss at the to end when idle, give or take rounding.
+        forwards = p <= row.loss_mw or (row.p_min is not None and row.p_min >= 0)
+        received = (row.loss_mw - p) / (1 - row.loss_per_mw) if forwards else -p
         for value, names in ((received if end else p, ("p_min", "p_max")), (-q, self.at_end[end][:2])):
             for name, sign in zip(names, (-1, 1), strict=True):
                 if (limit := getattr(row, name)) is not None:
