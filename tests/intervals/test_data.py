@@ -172,11 +172,16 @@ def test_a_look_ahead_takes_each_periods_own_data(centres, north, tmp_path):
     centres.site("update", "North", north(130), "--interval", at("08:00"))
     (later := north(110)).write_text(later.read_text().replace("0.0576", "0.0577"))
     centres.site("update", "North", later, "--interval", at("08:30"))
+    for name in ("North", "East"):  # East has no other data, and the tie must come back there too.
+        centres.site(
+            "update", name, "--ties", tie_table(tmp_path / "a.csv", ["NE-2"]), "--interval", at("08:00")
+        )
     terms = {"interval": at("08:00"), "horizon": True, "periods": 4, "hours": 0.25}
     centres.clients["East"].post("/v1/runs", json=terms).raise_for_status()
     centres.results()
     result = json.loads(centres.site("result", "North", "--out", "-").out)
     assert [load(period) for period in result["periods"]] == [355, 0.8 * 315, 335, 335]
+    assert [len(period["ties"]) for period in result["periods"]] == [2, 3, 3, 3]
     assert [note.split(", so")[0].split(" in more")[0] for note in result["notes"]] == [
         f"looking ahead: period {at('08:45')} has no data",
         f"looking ahead: period {at('08:30')}, {at('08:45')} differs from the first",
@@ -184,9 +189,9 @@ def test_a_look_ahead_takes_each_periods_own_data(centres, north, tmp_path):
     assert result["set_points"]["generators"][0]["p_mw"] == result["periods"][0]["generators"][0]["p_mw"]
     assert verified(centres, result)
     centres.site("result", "North", "--out", tmp_path / "report.html")
-    east = json.loads(centres.site("result", "East", "--out", "-").out)
-    assert verified(centres, east)
-    assert verified(centres, east, SITES / "East.m")
+    south = json.loads(centres.site("result", "South", "--out", "-").out)
+    assert verified(centres, south)
+    assert verified(centres, south, SITES / "South.m")
 
 
 def test_bad_filings_change_nothing(centres, north, tmp_path):

@@ -69,7 +69,7 @@ def _previous(state: State, interval: str | None) -> SetPoints | None:
 def solved(state: State, run: Run, part: RegionResult) -> SetPoints:
     """Gives a converged run's set-points, and unless it is a study, keeps them and gives them out."""
     data = state.ledger.sources.solved(run.grid, run.terms.interval, run.used)
-    stored = stored_outputs(state.name, data and data.own_case())
+    stored = stored_outputs(state.name, data.own_case() if data else None)
     result = centre_result(part, {KIND_OF[t].key: rows for t, rows in data.indices.items()} if data else {})
     interval, due = run.terms.interval, True
     if run.terms.horizon:
@@ -95,15 +95,15 @@ def solved(state: State, run: Run, part: RegionResult) -> SetPoints:
 
 def stand(state: State, interval: str, cause: str, run: Run | None = None) -> None:
     """Gives out the last plan for an interval that `run`, or no run, has failed to solve."""
-    own = [old for old in _recent(state) if same_interval(old.interval, interval)]
+    sources = state.ledger.sources
+    dated = interval_time(interval) is not None  # Any other label may have come round again.
+    own = [old for old in _recent(state) if dated and same_interval(old.interval, interval)]
     if own and (own[0].status == "solved" or not run):
         return
-    if (previous := _previous(state, interval)) is None:
-        sources = state.ledger.sources
-        data = (run and sources.solved(run.grid, interval, run.used)) or sources.solved(
-            state.ledger.grid.digest
-        )
-        previous = stored_outputs(state.name, data and data.own_case())
+    if (previous := _previous(state, interval if dated else None)) is None:
+        data = sources.solved(run.grid, interval, run.used) if run else None
+        data = data or sources.solved(state.ledger.grid.digest)
+        previous = stored_outputs(state.name, data.own_case() if data else None)
     planned = _plan(state).at(interval)
     facts = {
         "interval": interval,

@@ -21,7 +21,6 @@ from tieline._io.matpower.case import Case
 from tieline._io.matpower.rows import KIND_OF
 from tieline._io.options import FLAGS
 from tieline._io.options.chosen import Chosen
-from tieline._io.profile.between import resampled
 from tieline._io.profile.borders import resolved
 from tieline._io.profile.day import FinalEnergy
 from tieline._io.profile.periods import period_cases
@@ -32,7 +31,7 @@ from tieline._io.ties.table import POSITIONS, TieRow
 from tieline._network.objective import objective_in
 from tieline._network.opf.extension import ExtendSource
 from tieline._results.data_used import DataUsed
-from tieline._results.periods import as_solved, differences, implied
+from tieline._results.periods import as_solved, differences, implied, resampled
 from tieline._results.result import ResultFile
 from tieline._results.verify.borders import border_violations, named_regions
 from tieline._results.verify.physics import Violation, violations

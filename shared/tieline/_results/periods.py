@@ -2,10 +2,11 @@
 
 import hashlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from tieline._core.wording import printable
+from tieline._io.intervals import covering
 from tieline._io.matpower.case import Case
 from tieline._io.profile.periods import period_cases, profile_for
 from tieline._io.profile.record import Heading, Profile
@@ -65,6 +66,18 @@ def as_solved(result: object, profile: Profile) -> Profile:
     chosen = getattr(result, "profile_digest", None)
     fits = chosen and times and profile.times[first : first + len(times)] == times
     return profile.at(range(first, first + len(times))) if fits else profile
+
+
+def resampled(profile: Profile, times: Sequence[str], hours: float) -> Profile:
+    """Gives each time the row that covers it, or else that of the time before. The first may have none."""
+    rows: list[int | None] = []
+    for time in times:
+        rows += covering(time, profile.times, profile.hours)[-1:] or rows[-1:] or [None]
+    columns = {
+        name: tuple(None if k is None else cells[k] for k in rows) for name, cells in profile.columns.items()
+    }
+    changes = {"times": tuple(times), "hours": (hours,) * len(times), "columns": columns, "lines": ()}
+    return profile.model_copy(update=changes)
 
 
 def profile_digest(profile: Profile) -> str:

@@ -1,4 +1,4 @@
-"""Profiles for the times of a look-ahead: from another profile, or from a case for each."""
+"""The profile that leads from one case of a centre to its later ones."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -7,7 +7,6 @@ import numpy as np
 
 from tieline._core.arrays import Floats
 from tieline._io.border_file import BorderRow
-from tieline._io.intervals import covering
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import Case
 from tieline._io.profile.record import COST_TERMS, MOVE_PRICES, SETTABLE, Profile
@@ -55,18 +54,6 @@ def profile_between(grids: Sequence[Grid], times: Sequence[str], hours: float) -
         beyond[k] |= not all(np.array_equal(getattr(grid.case, n), getattr(grids[0].case, n)) for n in _WHOLE)
     profile = Profile(source="the look-ahead", times=times, hours=[hours] * len(times), columns=columns)
     return profile, np.flatnonzero(beyond).tolist()
-
-
-def resampled(profile: Profile, times: Sequence[str], hours: float) -> Profile:
-    """Gives each time the row that covers it, or else that of the time before. The first may have none."""
-    rows: list[int | None] = []
-    for time in times:
-        rows += covering(time, profile.times, profile.hours)[-1:] or rows[-1:] or [None]
-    columns = {
-        name: tuple(None if k is None else cells[k] for k in rows) for name, cells in profile.columns.items()
-    }
-    changes = {"times": tuple(times), "hours": (hours,) * len(times), "columns": columns, "lines": ()}
-    return profile.model_copy(update=changes)
 
 
 def _border_columns(grids: Sequence[Grid]) -> Iterator[tuple[str, tuple[float, ...]]]:

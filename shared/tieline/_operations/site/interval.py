@@ -29,7 +29,7 @@ class Made(NamedTuple):
 def made_for(folder: Path, data: SiteData, interval: str, used: DataUsed) -> Made:
     """Makes an interval's data from what `used` lists as filed, and with its `times` a look-ahead.
 
-    A later period that has no data of its own is as the one before it.
+    A later period with no data has the case of the one before, but its own ties, as the neighbours have.
     """
     filed = {time: _filed(folder, digest) for time, digest in used.filed.items()}
     (time, *later), plain = used.times or [interval], data.given_case()
@@ -87,14 +87,14 @@ def _ahead(
     grids, lacking, unlike = [first], [], []
     for time in later:
         row, own = _row(data.profile, time), filed.get(time)
-        grid = _period(data, plain, row, own)[1] if row or own else grids[-1]
+        grid = _period(data, plain, row, own)[1]
         if not (row or (own and own.case)):
             lacking.append(time)
             grid = grid._replace(case=grids[-1].case)
         if not grid.has_the_rows_of(first):
             unlike.append(time)
-            grid = grids[-1]
-        grids.append(grid)
+            grid = grid._replace(case=grids[-1].case)
+        grids.append(grid if grid.has_the_rows_of(first) else grids[-1])
     profile, beyond = profile_between(grids, used.times, used.hours)
     causes = {
         "has no data, so it is taken to be as the one before": lacking,
