@@ -36,6 +36,7 @@ def parameters(*, fine):
         "slackDistributionFailureBehavior": "LEAVE_ON_SLACK_BUS",
         "reactiveRangeCheckMode": "TARGET_P",
         "writeReferenceTerminals": "false",
+        "plausibleActivePowerLimit": "1e6",
     }
     if fine:
         own |= {"newtonRaphsonConvEpsPerEq": "1e-7", "slackBusPMaxMismatch": "0.001"}
