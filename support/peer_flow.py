@@ -19,6 +19,7 @@ def solved_tables(case, result):
     for out in result.generators:
         gen[out.index - 1, [c.PG, c.QG, c.VG]] = out.p_mw, out.q_mvar, bus[row[out.bus], c.VM]
         bus[row[out.bus], c.BUS_TYPE] = max(bus[row[out.bus], c.BUS_TYPE], 2)
+    gen[:, c.PG] = np.clip(gen[:, c.PG], gen[:, c.PMIN], gen[:, c.PMAX])
     move = np.where(gen[:, c.RAMP_10] > 0, gen[:, c.RAMP_10], 0.02 * gen[:, c.PMAX].clip(0))
     gen[:, c.PMAX] = np.clip(gen[:, c.PMAX], gen[:, c.PG], gen[:, c.PG] + move)
     gen[:, c.PMIN] = np.clip(gen[:, c.PMIN], gen[:, c.PG] - move, gen[:, c.PG])

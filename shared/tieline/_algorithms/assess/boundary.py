@@ -54,7 +54,7 @@ class Layout:
         return max(len(side) for ports in self.subtree.values() for side in ports)
 
 
-def solved(matrix: Floats, right: Floats) -> Floats:
+def _solved(matrix: Floats, right: Floats) -> Floats:
     """Solves a dense system. If that is singular the solution is 0, and the power flow does not converge."""
     if not right.size:
         return right
@@ -82,7 +82,7 @@ class _Front:
         for name, (_, sensitivity) in parts.items():
             matrix[np.ix_(*self._parts[name])] += sensitivity
         inner = matrix[np.ix_(gone, gone)] + np.diag(every[gone] < layout.voltages)
-        self._gone, self._inverse = gone, solved(inner, np.eye(len(gone)))
+        self._gone, self._inverse = gone, _solved(inner, np.eye(len(gone)))
         self._following = self._inverse @ matrix[np.ix_(gone, self._kept.inputs)]
         self._leading = matrix[np.ix_(self._kept.outputs, gone)]
         self.sensitivity: Floats = matrix[np.ix_(*self._kept)] - self._leading @ self._following

@@ -9,9 +9,10 @@ to its own injections, but not those that others add in the same step. The next 
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg import lapack
 
-from tieline._algorithms.assess.boundary import Equivalent, Substitution, solved
-from tieline._algorithms.assess.flow import Columns, Flow, Linear, Point, derivatives, squares
+from tieline._algorithms.assess.boundary import Equivalent, Substitution
+from tieline._algorithms.assess.flow import HOPELESS, Columns, Flow, Linear, Point, derivatives, squares
 from tieline._core.arrays import Floats, Indices, Mask
 from tieline._protocol.rounds.coroutine import Coroutine
 from tieline._protocol.rounds.gather import Graph
@@ -57,11 +58,16 @@ class Chord:
             need = right[flow.held_rows]
             right[flow.held_rows] = 0.0
             mismatch, own = squares(right, columns.unmet(need, sag)), linear.solve(-right)
+            mismatch += HOPELESS * corrections.unstable
             del right  # All batches wait here at once.
             first = Substitution(linear.system, flow.outputs(own))
             total = (yield from graph.sweep({"mismatch": mismatch}, [first]))[0]["mismatch"]
             done = total < flow.tolerance
-            slow = (total > _SLOWEST**6 * history[0]) | (total > 100 * history[-1]) | (step == _MOST_STEPS)
+            slow = (
+                (total > _SLOWEST**6 * history[0])
+                | (total >= np.fmin(100 * history[-1], HOPELESS))
+                | (step == _MOST_STEPS)
+            )
             converged(columns, done)
             stalled(columns.numbers[slow & ~done])
             if not (going := ~done & ~slow).any():
@@ -114,9 +120,12 @@ class _Corrections:
             0, 1
         ) @ self._gain
         self._by_set_point = chord.by_set_point[self._rows]
+        # If the limited units' Q falls as their voltages rise, the flow may have several solutions. Newton's
+        # method then finds the one that is reached from the point before the outage.
+        self.unstable = np.zeros(len(lost), bool)
 
     def keep(self, kept: Mask) -> None:
-        for name in ("_rows", "_gain", "_reactive", "_by_set_point"):
+        for name in ("_rows", "_gain", "_reactive", "_by_set_point", "unstable"):
             setattr(self, name, getattr(self, name)[kept])
 
     def injections(self, steps: Floats, need: Floats, sag: Floats) -> Floats:
@@ -152,7 +161,9 @@ class _Corrections:
                             common.take(at, 0).take(at, 1)
                             + self._reactive[k, at] @ self._by_set_point[k][:, at]
                         )
-                        rise[k, at] = solved(matrix, lacking[at])
+                        factors, pivots, rise[k, at], _ = lapack.dgesv(matrix, lacking[at])
+                        swaps = np.count_nonzero(pivots != np.arange(len(at)))
+                        self.unstable[k] = (np.count_nonzero(factors.diagonal() <= 0) + swaps) % 2
             given = reactive()
             released = (before * (sag[open_] - rise[open_]) < 0) & (low[open_] < high[open_])
             reached = (given > high[open_]).astype(np.int8) - (given < low[open_])

@@ -26,6 +26,7 @@ from tieline._network.security import (
 )
 from tieline._network.ties import named_ties
 
+_UNSTABLE = 1e-4  # p.u.
 _STATES: tuple[State, ...] = "passes", "violated", "diverges", "splits"
 
 
@@ -65,6 +66,11 @@ class Findings:
             numbers, "buses", buses.bus, "voltage", size[: grid.size], buses.vm_min, buses.vm_max, "p.u."
         )
         self._balances(columns, converged)
+        # A unit that is at its limit, yet with the voltage beyond its set-point, is past the point of collapse.
+        at, sides = columns.flow.units.holding, (columns.limited * (columns.low < columns.high))[:, converged]
+        held = np.abs(grid.voltage[at, np.newaxis])
+        limits = np.where(sides < 0, held - _UNSTABLE, np.nan), np.where(sides > 0, held + _UNSTABLE, np.nan)
+        self._beyond(numbers, "buses", buses.bus[at], "voltage stability", size[at], *limits, "p.u.")
         for kind in KINDS:
             if kind.converts and len(rows := getattr(grid.region, kind.key)):
                 for row, out in zip(rows, results_of(rows, getattr(grid.point, kind.key)), strict=True):

@@ -19,8 +19,8 @@ from tieline._algorithms.assess.units import Units
 from tieline._core.arrays import Complexes, Floats, Indices, Mask
 
 _SPRING = 1e6  # times the bus's own admittance
-_LONGEST = 1.0, 0.3  # of a step: radians, and the share of the voltage
-_HOPELESS = 1e12
+_LONGEST = np.pi, 0.5  # of a step: radians, and the share of the voltage
+HOPELESS = 1e12  # as a mismatch, it ends the iteration
 
 
 class Flow:
@@ -119,7 +119,7 @@ class Columns:
 def squares(*parts: Floats) -> Floats:
     """The sum of the squares in each column, which stays finite."""
     total = sum(np.einsum("ij,ij->j", part, part) for part in parts)
-    return np.asarray(np.fmin(total, _HOPELESS))
+    return np.asarray(np.fmin(total, HOPELESS))
 
 
 def derivatives(terms: Complexes, own: Complexes) -> tuple[Floats, ...]:
