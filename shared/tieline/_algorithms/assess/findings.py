@@ -66,7 +66,7 @@ class Findings:
             numbers, "buses", buses.bus, "voltage", size[: grid.size], buses.vm_min, buses.vm_max, "p.u."
         )
         self._balances(columns, converged)
-        # A unit that is at its limit, yet with the voltage beyond its set-point, is past the point of collapse.
+        # A unit at its limit with the voltage beyond its set-point is past the point of collapse.
         at, sides = columns.flow.units.holding, (columns.limited * (columns.low < columns.high))[:, converged]
         held = np.abs(grid.voltage[at, np.newaxis])
         limits = np.where(sides < 0, held - _UNSTABLE, np.nan), np.where(sides > 0, held + _UNSTABLE, np.nan)
