@@ -20,6 +20,7 @@ from tieline._network.region import Region
 
 _Blocks = list[tuple[str, Floats, Floats]]  # an `Index`, as it can be saved
 _BARRIER = 1e-8
+_NEW_OUTAGE = 0.3  # Its penalties, against cold ones. Its period's suit prices that it lacks.
 # The new periods are far from their optimum, so `newton` needs more room at the limits than after new loads.
 _RECENTRING = 0.3, 0.1
 
@@ -83,10 +84,11 @@ def moved(method: Method[Any], state: Any, places: Places, sources: Indices) -> 
     if isinstance(method, Admm):
         cold: Any = method.consensus.cold(state.scale)
         (values, prices), (flat, guessed) = (np.split(own.w, 2) for own in (state.consensus, cold))
+        penalty = _taken(state.consensus.penalty, found, cold.penalty)
         state.consensus = replace(
             cold,
             w=np.r_[_taken(values, found, flat), _taken(prices, found, guessed, factor)],
-            penalty=_taken(state.consensus.penalty, found, cold.penalty),
+            penalty=np.where(factor == 0, _NEW_OUTAGE * cold.penalty, penalty),
         )
     else:
         state.multipliers = _taken(state.multipliers, found, np.zeros(len(found)), factor)

@@ -19,6 +19,10 @@ _CLAMPING = 10.0
 # keeps its way a little more again.
 _FADING, _RECOVERY = 0.8, 1.05
 _RESCALING = 3.0  # of all penalties, on a stall
+# After an outage most prices are next to 0, and the regions drift together along a cost that is all but flat.
+# So those penalties may fall much further. They rise again as the dual residual passes its test, or the
+# regions would be slow to close their last gap. Such a run is also given longer before a stall.
+_LOWEST_AFTER_OUTAGE, _PATIENCE_WITH_OUTAGES = 1e-3, 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +37,7 @@ class TieState:
     rescaling: float = 1.0  # a factor for all penalties, at their next balancing
     rescaled_at: int = 0
     rescaled: float = 1.0  # the product of those factors, by which the least penalty has moved too
+    firmness: float = 0.0  # to which the penalties after outages rise, against their starting values
 
     @property
     def weights(self) -> Floats:
@@ -55,6 +60,8 @@ class Ties:
         self.several = len(context.problem.region.hours) > 1
         self._fading = fading and self.several
         self._tol, self._patience = context.limits.tol, context.tuning.stall_iterations
+        if context.problem.region.pricing:
+            self._patience *= _PATIENCE_WITH_OUTAGES
 
     def priced_start(self) -> Floats:
         return np.concatenate([self.coordinates.flat, self.coordinates.export])
@@ -85,7 +92,9 @@ class Ties:
         agree, and drift together along a flat cost, get there sooner with softer ones.
         """
         iteration, _, residuals, watch = reduced
-        state = replace(state, settled=residuals.excess(self._tol, flows=False) <= 1)
+        passed = self._tol / max(residuals.weighed_dual, self._tol / 10)
+        firmness = min(max(0.01 * passed * passed, _LOWEST_AFTER_OUTAGE), _LOWEST)
+        state = replace(state, settled=residuals.excess(self._tol, flows=False) <= 1, firmness=firmness)
         if iteration - max(watch.best_at, state.rescaled_at) < self._patience * patience:
             return state
         factor = _RESCALING if residuals.primal > residuals.weighed_dual else 1 / _RESCALING
@@ -105,7 +114,10 @@ class Ties:
         if state.settled:  # across a coupler, the voltages must agree to more digits than the prices need
             factor[self.coordinates.at_coupler] = _CLAMPING
         penalty, rescaled = state.penalty * state.rescaling, state.rescaled * state.rescaling
-        penalty = np.clip(penalty * factor, np.minimum(lowest * rescaled * start, penalty), _HIGHEST * start)
+        later = self.coordinates.after_outage
+        least = np.where(later, min(lowest, _LOWEST_AFTER_OUTAGE), lowest) * rescaled * start
+        penalty = np.clip(penalty * factor, np.minimum(least, penalty), _HIGHEST * start)
+        penalty = np.maximum(penalty, later * np.minimum(state.firmness * start, 2 * penalty))
         return replace(
             state, penalty=penalty, shares=np.zeros(len(state.w)), rescaling=1.0, rescaled=rescaled
         )

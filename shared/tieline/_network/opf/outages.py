@@ -42,8 +42,8 @@ _SIDES = {"above": -1.0, "below": 1.0}
 _UNBALANCED, _LAST_RESORT = 3.0, 10.0  # against the price of an overload
 _FAR_BUS = 0.01
 # Against the scale, on the square of a unit's move and of any other. These make the point after an outage
-# unique. A hundred times more would move the optimum by 1e-5 of its cost, and slow an ADMM.
-_MOVING_UNIT, _MOVING = 1e-4, 1e-6
+# unique. Much more would move the optimum, and slow an ADMM.
+_MOVING_UNIT, _MOVING = 1e-5, 1e-6
 _IN_TRIALS = 1e-3  # what then stands for both, and for the weight of the cost
 
 

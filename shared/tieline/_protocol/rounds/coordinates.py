@@ -58,6 +58,7 @@ class Coordinates:
             [sign * (c.nature == "power") * program.weights[c.key.snapshot] for _, c, _, sign in listed],
             float,
         )
+        self.after_outage = np.array([not program.weights[c.key.snapshot] for c in self.listed], bool)
         self.is_power = np.array([c.nature.endswith("power") for _, c, _, _ in listed], bool)
         self.counted = np.array([region.name < neighbour for neighbour in self.neighbours], bool)
 
