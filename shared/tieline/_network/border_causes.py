@@ -54,7 +54,8 @@ def _must_lose(region: Region, row: Border) -> bool:
 
 def hinted(regions: Sequence[Region], status: str, message: str) -> str:
     """A run's message, with the borders' part in its failure. `regions` are all, or one centre."""
-    if status not in _UNSOLVED or "ties' losses" in message or not any(len(one.borders) for one in regions):
+    proved = "ties' losses" in message or "net position" in message
+    if status not in _UNSOLVED or proved or not any(len(one.borders) for one in regions):
         return message
     return " ".join([message, *_hints(regions)])
 

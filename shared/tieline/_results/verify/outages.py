@@ -23,7 +23,7 @@ from tieline._results.verify.ties import TieEnd
 
 STATES, LIMITS, LOADING = "outages that differ", "after an outage (tolerances)", "worst loading (points)"
 _WIDER_PU = 0.05
-_NOT_AFTER: tuple[str, ...] = ("reported cost", "angle limit")
+_NOT_AFTER: tuple[str, ...] = ("reported cost", "reported move", "angle limit")
 _NOT_IN_A_FLOW = (*_NOT_AFTER, "reported branch flow")
 
 
