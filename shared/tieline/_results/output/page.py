@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from functools import cache
 from importlib.metadata import version
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
 
 _MOST_ROWS = 2000
 
@@ -40,7 +42,10 @@ def macro(template: str, name: str, *values: object) -> Markup:
 
 
 @cache
-def _environment() -> Environment:
+def _environment() -> "Environment":
+    # The summary needs `grid`, and should not wait for this.
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
     return Environment(
         loader=PackageLoader("tieline._results.output"),
         autoescape=True,

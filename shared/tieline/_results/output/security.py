@@ -1,8 +1,7 @@
-"""A result's outages in words and in flat tables."""
+"""A result's outages in words."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from tieline._core.wording import listed
 from tieline._io.matpower.case import Case
@@ -10,16 +9,10 @@ from tieline._io.matpower.rows import names_of
 from tieline._network.equipment.registry import KEYED
 from tieline._network.outages import ELEMENTS, OUTSIDE, TIE
 from tieline._network.security import MILDEST_FIRST, UNSAFE, OutageResult, Violation, WorstLoading
+from tieline._results.output.outage_rows import causes
 from tieline._results.output.page import Grid, grid
 from tieline._results.result import ResultFile
 
-_OUTAGE = "element id name region"
-HEADERS = {
-    "outages": f"{_OUTAGE} state worst_loading_percent binds",
-    "violations": f"{_OUTAGE} violated_element violated_id violated_region quantity value limit amount unit",
-    "moves": f"{_OUTAGE} moved_element moved_id quantity before after",
-    "worst_loadings": f"index tie loading_percent {' '.join(f'outage_{name}' for name in _OUTAGE.split())}",
-}
 _KINDS = {word: KEYED[key] for key, word in ELEMENTS.items()}
 _STATES = {
     "passes": "pass",
@@ -30,44 +23,11 @@ _STATES = {
 }
 
 
-def security_rows(result: ResultFile) -> dict[str, list[Sequence[Any]]]:
-    """Of one period, the rows under each of `HEADERS`."""
-
-    def key(entry: OutageResult) -> tuple[Any, ...]:
-        return entry.element, entry.id, entry.name, entry.region
-
-    entries, cause = result.outages, _causes(result)
-    return {
-        "outages": [(*key(e), e.state, e.worst_loading_percent, e.binds) for e in entries],
-        "violations": [
-            (*key(e), v.element, v.id, v.region, v.quantity, v.value, v.limit, v.amount, v.unit)
-            for e in entries
-            for v in e.violations
-        ],
-        "moves": [
-            (*key(e), m.element, m.id, m.quantity, m.before, m.after) for e in entries for m in e.moves
-        ],
-        "worst_loadings": [
-            (row.index or None, row.tie, row.loading_percent, *key(cause[row.region, row.number]))
-            for row in result.worst_loadings
-        ],
-    }
-
-
-def _causes(result: ResultFile) -> dict[tuple[str, int], OutageResult]:
-    """A centre does not list another's outage that passes, though it may load a branch most."""
-    unlisted = (
-        OutageResult(element=OUTSIDE, id=row.number, region=row.region, number=row.number, state="passes")
-        for row in result.worst_loadings
-    )
-    return {(entry.region, entry.number): entry for entry in (*unlisted, *result.outages)}
-
-
 class Security:
     """What the summary and the report say of a result's outages. The case adds names."""
 
     def __init__(self, result: ResultFile, case: Case | None = None) -> None:
-        self._result, self._cause = result, _causes(result)
+        self._result, self._cause = result, causes(result)
         self._names = {word: names_of(case, kind) if case else {} for word, kind in _KINDS.items()}
         self._ends = {row.index: f"{row.from_bus}–{row.to_bus}" for row in result.branches}
         self.ranked = sorted(result.outages, key=_rank, reverse=True)

@@ -14,7 +14,7 @@ from tieline._network.equipment.branch import BRANCH
 from tieline._network.equipment.control import CONTROL
 from tieline._network.equipment.kind import Equipment
 from tieline._network.equipment.registry import KINDS
-from tieline._results.output import security, shedding
+from tieline._results.output import outage_rows, shedding
 from tieline._results.output.binding import Limit, binding_limits
 from tieline._results.output.trade import (
     Balance,
@@ -42,7 +42,7 @@ _HEADERS = {
         for kind in KINDS
     },
     "limits": " ".join(Limit._fields),
-    **security.HEADERS,
+    **outage_rows.HEADERS,
     **shedding.HEADERS,
     "extension": " ".join(Added.model_fields),
     "history": "iteration residual dual_residual",
@@ -89,7 +89,7 @@ def table_rows(
         return each(lambda moment: equipment_rows(kind, moment.result, case, COLUMNS[kind.key]))
 
     def of_outages(name: str) -> list[Sequence[Any]]:
-        return each(lambda moment: security.security_rows(moment.result)[name])
+        return each(lambda moment: outage_rows.outage_rows(moment.result)[name])
 
     def curtailed(name: str) -> list[Sequence[Any]]:
         return each(lambda moment: shedding.shedding_rows(name, moment.result, case))
@@ -104,7 +104,7 @@ def table_rows(
         "ties": each(lambda moment: ties(moment.result, case)),
         **{kind.key: rows for kind in KINDS if (rows := equipment(kind)) or not kind.if_used},
         "limits": each(lambda moment: binding_limits(moment.result, moment.case)),
-        **{name: of_outages(name) for name in security.HEADERS if result.secure is not None},
+        **{name: of_outages(name) for name in outage_rows.HEADERS if result.secure is not None},
         **({"extension": extension} if extension else {}),
         "history": [_fields(row, COLUMNS["history"]) for row in result.history],
         "summary": [
