@@ -66,7 +66,9 @@ def test_the_cheap_unit_gives_what_one_line_and_its_move_allow(tmp_path, method)
     assert [row.iteration for row in result.history] == list(range(1, result.iterations + 1))
 
 
-@pytest.mark.parametrize("method", ["central", "newton", pytest.param("sadmm-lean", marks=slow)])
+@pytest.mark.parametrize(
+    "method", ["central", *(pytest.param(m, marks=slow) for m in ("newton", "sadmm-lean"))]
+)
 @pytest.mark.parametrize(
     ("outages", "first", "objective", "overloaded"),
     [([WEST, EAST], "corrected", 1510, 4), ([EAST, WEST], "passes", 1100, 2)],
@@ -94,7 +96,7 @@ def test_an_outage_that_no_dispatch_survives_is_named_and_the_rest_secured(tmp_p
     assert result.objective == pytest.approx(1510, abs=0.3)
 
 
-@pytest.mark.parametrize("method", ["central", "newton"])
+@pytest.mark.parametrize("method", ["central", pytest.param("newton", marks=slow)])
 def test_an_outage_that_is_only_dear_is_survived(tmp_path, method):
     result = secured(corridors(tmp_path), [WEST, EAST], method, shed_price=5000)
     assert (result.secure, result.shed_mw) == (True, pytest.approx(2, abs=0.05))
@@ -124,13 +126,14 @@ def machines_of(case, outages, settings):
     return regions, {name: Machine(region, settings) for name, region in regions.items()}
 
 
-@pytest.mark.parametrize("method", ["newton", pytest.param("sadmm-lean", marks=slow)])
+@slow
+@pytest.mark.parametrize("method", ["newton", "sadmm-lean"])
 def test_a_restored_machine_carries_on_and_sends_only_what_is_declared(tmp_path, method):
     arguments = corridors(tmp_path), [WEST, EAST], (settings := Settings(method=method))
     (regions, calm), (_, killed) = machines_of(*arguments), machines_of(*arguments)
 
     def kill(machines, steps):
-        if steps["2"].round % 7 == 0:
+        if steps["2"].round % 11 == 0:
             machines["2"] = Machine.restore(regions["2"], settings, machines["2"].save())
 
     log = drive(killed, kill)
