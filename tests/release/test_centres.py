@@ -130,3 +130,15 @@ def test_a_centre_that_keeps_the_release_is_told_that_it_lacks_horizons(
     assert words in err
     assert words in site.result("South", 2)["message"]
     assert solve(site, done)["North"]["storage"][0]["energy_mwh"] == pytest.approx(10, abs=1e-3)
+
+
+@pytest.mark.slow
+def test_a_centre_that_keeps_the_release_is_told_that_it_cannot_secure(
+    release, site, tieline, environment_of
+):
+    site.start("South", environment=environment_of(release))
+    site.start("North")
+    site.get("South", "/healthz")
+    code, _, err = tieline("site", "run", "North", "--secure")
+    assert code == 1
+    assert "region South has an older release, which cannot secure a dispatch" in err
