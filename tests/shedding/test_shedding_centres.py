@@ -7,7 +7,9 @@ import pytest
 
 import tieline as tl
 from support.centres import NAMES, SITES, Centres, contents, done, tieline
+from support.regions import chain
 from tieline._io.matpower import case as c
+from tieline._io.region_file import parse_region
 from tieline._network.dispatch import TieResult
 from tieline._network.opf.statement import compile_region
 from tieline._network.ties import hold
@@ -43,6 +45,12 @@ def test_a_folder_remembers_its_price_and_keeps_it_off_its_card(folder):
     done("site", "update", folder, "--no-shed-price")
     assert options() == (None, None)
     assert "options" not in json.loads((folder / "site.json").read_text())
+
+
+@pytest.mark.parametrize("price", [-1, 0, "much", True, [5]])
+def test_a_region_file_with_a_bad_price_is_refused(price):
+    with pytest.raises(tl.InputError, match="shed_price must be a number above 0"):
+        parse_region(chain()[0].model_dump(mode="json") | {"options": {"shed_price": price}}, "region.json")
 
 
 def test_a_held_tie_is_never_shed(folder):

@@ -16,6 +16,7 @@ from tieline._network.equipment.bus import BUS
 from tieline._network.equipment.dc_bus import DC_BUS
 from tieline._network.equipment.registry import KEYED, KINDS, LINES, NAMED, each
 from tieline._network.region import Region
+from tieline._network.shedding import shedding_problems
 
 
 def region_problems(region: Region) -> list[str]:
@@ -23,6 +24,7 @@ def region_problems(region: Region) -> list[str]:
     own, far = region.nodes, set(region.far)
     problems = list(_whole(region))
     problems += _values(region)
+    problems += shedding_problems(region)
     for kind, row in each(region, KINDS):
         found = [*_terminals(kind.buses(row), own, far, kind in LINES), *kind.problems(row, own)]
         problems += [f"{kind.label} {getattr(row, kind.number)}: {problem}" for problem in found]

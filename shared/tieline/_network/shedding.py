@@ -5,7 +5,7 @@ has the equations.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from pydantic import Field
@@ -39,6 +39,15 @@ class Spilled(Row):
 def shed_price(region: Region) -> float | None:
     price: float | None = region.options.get(PRICE_KEY)
     return price
+
+
+def shedding_problems(region: Region) -> Iterator[str]:
+    """What only a region file can get wrong."""
+    price = region.options.get(PRICE_KEY)
+    if price is not None and not (type(price) in (int, float) and 0 < price <= HIGHEST_PRICE):
+        yield f"options: {PRICE_KEY} must be a number above 0, and at most {HIGHEST_PRICE:,.0f}"
+    if price is None and any(map(region.unfed_in, range(len(region.hours)))):
+        yield f"unfed: needs a {PRICE_KEY} in options"
 
 
 def curtailment(shed: Sequence[Any], spilled: Sequence[Any]) -> dict[str, Any]:

@@ -56,8 +56,8 @@ def print_summary(name: str, result: ResultFile, case: Case | None = None) -> No
         )
     console.print(f"Time     {result.seconds.wall:.1f} s; critical path {result.seconds.critical_path:.1f} s")
     if result.converged and headlines(result):
-        rows = by_bus(moments(result), case)
-        _table([header for header, _ in rows.headers], rows.rows)
+        buses = by_bus(moments(result), case)
+        _table([header for header, _ in buses.headers], buses.rows)
     if result.stepped and result.converged:
         console.print(f"Steps    {printable(str(result.stepped))}")
     print_security(result, case)

@@ -154,7 +154,7 @@ def solve(
     `profile` is a file or a data frame of periods, which are solved together. With it go `periods`, such as
     "1-24"; `final_energy`, "initial" or "free"; and `ramp_from_case`, which ties the first period to `Pg`.
     `borders` is a file or a data frame of transfer limits and net positions. `objective` is "cost",
-    "redispatch" or "losses".
+    "redispatch" or "losses". With `shed_price`, load may be shed and output spilled for that much per MWh.
 
     `start` is an earlier result to go on from. `on_iteration` gets each entry of the history, and stops the
     run by returning True. `trace` adds the table "links": their values and multipliers, by iteration.

@@ -129,6 +129,7 @@ def from_fields(
         names=names,
         notes=tuple(notes),
         dead=(),
+        sheds=False,
         dcpol=float(poles.item()),
         time_elapsed=float(hours.item()),
     )

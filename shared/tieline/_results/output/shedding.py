@@ -36,9 +36,10 @@ def amount(mw: float) -> str:
 
 def headlines(result: ResultFile) -> dict[str, str]:
     """What is shed and what is spilled, each in a few words. One that is 0 is left out."""
-    found = {}
+    found: dict[str, str] = {}
+    periods: Sequence[Any] = result.periods or [result]
     for name, what in (("shed", "load"), ("spilled", "output")):
-        points = [point for point in result.periods or [result] if getattr(point, name)]
+        points = [point for point in periods if getattr(point, name)]
         if count := len({row.bus for point in points for row in getattr(point, name)}):
             most = f"{amount(max(getattr(point, f'{name}_mw') for point in points))} MW"
             where = f"of {what} at {count:,} bus{'es' * (count > 1)}"
