@@ -72,7 +72,8 @@ def grid_of(
     ]
     if newest is None:
         return Grid(centres=centres, ties=ties)
-    facts = newest.model_dump(include={"run", "interval", "started_at", "periods"})
+    facts = newest.model_dump(include={"run", "interval", "periods"})
+    facts["started_at"] = min(filter(None, (run.started_at for run in present.values())), default=None)
     verdicts = {_secure(run, lists[name]) for name, run in present.items()}
     secure = False if False in verdicts else None if None in verdicts else True
     return Grid(**facts, secure=secure, centres=centres, ties=ties)

@@ -57,14 +57,14 @@ export function drawSummary(status, grid, centres) {
   const stale = centres.filter((centre) => centre.stale).map(({ region }) => region);
   const told = centres.filter((centre) => centre.data_given_at).length;
   if (stale.length) headline("stale", `${stale.length} stale`, names(stale.map(brief)), "wait");
-  else if (told && grid.run) headline("stale", "Fresh", told < centres.length ? `${told} of ${centres.length} centres tell` : "");
-  else headline("stale", "–", grid.run ? "no centre tells its age" : "", "none");
+  else if (told && grid.run) headline("stale", "Fresh", told < centres.length ? `known for ${told} of ${centres.length} centres` : "");
+  else headline("stale", "–", grid.run ? "not published" : "", "none");
 }
 
 function drawShed(grid, centres) {
   const told = centres.filter((centre) => centre.shed_mw !== null);
   const shedding = told.filter((centre) => centre.shed_mw > 0);
-  const part = told.length < centres.length && `${told.length} of ${centres.length} centres publish`;
+  const part = told.length < centres.length && `known for ${told.length} of ${centres.length} centres`;
   const detail = joined([names(shedding.map(({ region }) => brief(region))), part], "; ");
   if (!told.length) headline("shed", "–", grid.run ? "not published" : "", "none");
   else if (!shedding.length) headline("shed", "None", detail);
