@@ -68,6 +68,12 @@ def test_prices_decide_who_moves(tmp_path):
     assert "Units that move" in (tmp_path / "report.html").read_text()
 
 
+def test_a_surplus_that_costs_money_to_remove_is_noted():
+    for mw, noted in ((680, False), (740, True)):
+        result = tieline.solve(scheduled("kundur11_hvdc", mw), method="newton", objective="redispatch")
+        assert any("raises the losses on purpose" in note for note in result.notes) == noted
+
+
 def test_a_schedule_by_period_and_beyond_a_limit():
     case = scheduled("kundur11_hvdc", 680)
     most = case.gen[0, 8]

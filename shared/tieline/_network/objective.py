@@ -1,6 +1,6 @@
 """What a region minimises. Its units' costs state all of that but the load, which `losses` subtracts."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,11 @@ from tieline._network.region import Region
 
 _LOST = 1 / 128  # of the generation, a low figure for the losses
 _MOVED_PU = 0.5
+_NO_PRICE = 0.01
+_WASTE = (
+    "most prices are negative, as moving down costs money, so the optimum raises the losses on purpose. "
+    "There may be several such optima, and an ADMM may not settle. A negative down_price in --costs cures it"
+)
 
 
 def objective_in(options: Mapping[str, Any]) -> str:
@@ -23,6 +28,14 @@ def yardstick(region: Region, cost: float, price: float | None) -> float:
     if price:  # A good schedule costs nothing to keep, and no error is small beside that.
         return max(abs(cost), price * region.base_mva * _MOVED_PU * sum(region.hours) / max(region.hours))
     return cost
+
+
+def waste_notes(options: Mapping[str, Any], points: Iterable[Any]) -> list[str]:
+    """Warns of a redispatch in which most prices of some period are negative."""
+    if objective_in(options) != "redispatch":
+        return []
+    negative = (sum(bus.lam_p < -_NO_PRICE for bus in point.buses) > len(point.buses) / 2 for point in points)
+    return [_WASTE] * any(negative)
 
 
 def state_load(model: GridModel, region: Region) -> None:

@@ -17,6 +17,7 @@ from tieline._network.equipment.line import Line
 from tieline._network.equipment.move import MOVE
 from tieline._network.equipment.ramp import RAMP
 from tieline._network.equipment.registry import KINDS
+from tieline._network.objective import waste_notes
 from tieline._network.security import After, OutageResult
 from tieline._network.shedding import CURTAILMENT, SHED, SPILLED, curtailment
 from tieline._network.stepped import Stepped
@@ -149,6 +150,7 @@ def _after(entries: Sequence[OutageResult]) -> After | None:
 def centre_result(part: RegionResult, indices: Mapping[str, Sequence[int]]) -> ResultFile:
     """One centre's own rows, and its ties. `indices` has the index that each of its rows ran under."""
     notes = [*part.notes, *[_PARTS_ONLY] * _lacks_prices(part)]
+    notes += waste_notes(part.dispatch.options, part.dispatch.snapshots)
     part = part.model_copy(update={"dispatch": part.dispatch.with_whole_prices(), "notes": notes})
     positions = {key: {index: k for k, index in enumerate(own, 1)} for key, own in indices.items()}
     positions[RAMP.key] = positions[MOVE.key] = positions.get("generators", {})

@@ -30,6 +30,7 @@ from tieline._network.borders import check_holders
 from tieline._network.causes import causes, explained, shortfalls
 from tieline._network.cut import cut
 from tieline._network.dispatch import cost_of
+from tieline._network.objective import waste_notes
 from tieline._network.opf.extension import ExtendSource
 from tieline._network.region import Region
 from tieline._protocol.rounds.step import Verdict
@@ -227,6 +228,7 @@ def run(
         result, kept = assemble(simulation.run(on_progress, study)), simulation.kept()
         if result.status in ("failed", "infeasible"):
             kept.starts = {}
+    notes += waste_notes(grid.options, result.periods or [result])
     if study.start and not kept.began_warm:
         notes.append(_COLD)
     result = _explained(result, grid, assignment, settings, solve_parts=not options.extend)
