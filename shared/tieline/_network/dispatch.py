@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import Field
 
@@ -75,6 +75,8 @@ class OperatingPoint(Row):
     generators: list[GeneratorResult] = []
     branches: list[BranchResult] = []
     dc_buses: list[DcBusResult] = []
+    if TYPE_CHECKING:
+        controls: list[Any] = []
     price_parts: list[PricePart] | None = Field(
         None, description="The neighbours', which the rows leave out. Null if they were not told"
     )

@@ -110,16 +110,17 @@ def _stepped(parts: Sequence[RegionResult]) -> Stepped | None:
     if not (found := [part.dispatch.stepped for part in parts if part.dispatch.stepped]):
         return None
     gravest = min(found, key=lambda own: GRAVEST_FIRST.index(own.status))
-    continuous, at_steps = 0.0, 0.0
+    continuous, rises = [], []
     for part in parts:
         own, cost = part.dispatch.stepped, part.dispatch.total_cost
         rise = own.objective - own.continuous_objective if own and own.objective is not None else 0.0
         if own and own.is_result:
             cost = own.continuous_objective if own.objective is None else cost - rise
-        continuous, at_steps = continuous + cost, at_steps + cost + rise
+        continuous.append(cost)
+        rises.append(rise)
     costs = {
-        "continuous_objective": continuous,
-        "objective": at_steps if gravest.status == "converged" else None,
+        "continuous_objective": math.fsum(continuous),
+        "objective": math.fsum(continuous + rises) if gravest.status == "converged" else None,
     }
     return gravest.model_copy(
         update=costs | {"continuous_iterations": max(own.continuous_iterations for own in found)}

@@ -26,7 +26,8 @@ from tieline._network.outages import Emergency, Pricing
 from tieline._network.region import Region
 from tieline._network.shedding import SHED, SPILLED, shed_price
 
-_HELD = {SHED, SPILLED, *(name for kind in KINDS for name in kind.held)}
+_SETTINGS = {name for kind in KINDS for name in kind.held}
+_HELD = {SHED, SPILLED, *_SETTINGS}
 _RATINGS = dict.fromkeys(("rating", "current rating", "active rating"), "branches") | {
     "DC rating": "dc_branches"
 }
@@ -45,6 +46,9 @@ _FAR_BUS = 0.01
 # unique. Much more would move the optimum, and slow an ADMM.
 _MOVING_UNIT, _MOVING = 1e-5, 1e-6
 _IN_TRIALS = 1e-3  # what then stands for both, and for the weight of the cost
+# On the square of a tap's move, in each snapshot and at most in all. A snapshot that costs nothing is flat
+# in its taps, and Newton steps would run far along them.
+_SETTING, _ALL_SETTINGS = 1e-4, 1e-2
 
 
 def state_outages(model: GridModel, region: Region, pricing: Pricing) -> None:
@@ -94,6 +98,9 @@ def _follow(model: GridModel, region: Region, pricing: Pricing, period: Indices,
         # The period has the same bounds, and two would share one price.
         model.x_low[now.columns], model.x_high[now.columns] = -np.inf, np.inf
         _chain(model, period, name, name, at)
+        if name in _SETTINGS:
+            move, weight = now - model.start(now), min(_SETTING, _ALL_SETTINGS / len(period))
+            _pay(model, move * move * (weight * pricing.scale / 2))
         return
     move = now - model.variables(f"{name} before", at, start=model.start(now))
     _chain(model, period, name, f"{name} before", at)
