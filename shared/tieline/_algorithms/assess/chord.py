@@ -1,9 +1,9 @@
 """Many outages on the one factorisation of the grid before them.
 
 A lost branch is a change of rank 4 to the Jacobian, and a unit at its reactive limit one of rank 1. Both can
-be made up for by injections at their own buses. So a step takes two solves of the unchanged system: one for
-the mismatch, and one for the injections that the first calls for. A region knows how the whole grid responds
-to its own injections, but not those that others add in the same step. The next step corrects for them.
+be made up for by injections at their own buses. So a step takes two solves of the unchanged system: one to
+find the injections that the mismatch calls for, and one with them. In the first, a region has the rest of the
+grid as a fixed equivalent, and passes over what the others do in the same step. The next corrects for that.
 """
 
 from collections.abc import Callable
@@ -12,13 +12,21 @@ import numpy as np
 from scipy.linalg import lapack
 
 from tieline._algorithms.assess.boundary import Equivalent, Substitution
-from tieline._algorithms.assess.flow import HOPELESS, Columns, Flow, Linear, Point, derivatives, squares
+from tieline._algorithms.assess.flow import (
+    HOPELESS,
+    Columns,
+    Flow,
+    Linear,
+    Point,
+    derivatives,
+    squares,
+    switched,
+)
 from tieline._core.arrays import Floats, Indices, Mask
 from tieline._protocol.rounds.coroutine import Coroutine
 from tieline._protocol.rounds.gather import Graph
 
-_MOST_STEPS = 20
-_SLOWEST = 0.7  # An outage has stalled if its mismatch falls by less than this a step, over three steps.
+_MOST_STEPS, _LEEWAY = 12, 10.0
 _PASSES = 4  # in one step, at finding the units that are at a limit
 
 
@@ -38,11 +46,16 @@ class Chord:
         self.reactive = flow.spring[:, None] * (np.eye(len(flow.spring)) - self.by_set_point[flow.held_rows])
 
     def response(self, rows: Indices) -> Floats:
-        """How the unknowns follow an injection in each of these rows, with the rest of the grid joined."""
+        """How the unknowns follow an injection in each of these rows."""
         right = np.zeros((2 * self.flow.grid.size, len(rows)))
         right[rows, np.arange(len(rows))] = 1.0
+        return self._joined(right)
+
+    def _joined(self, right: Floats) -> Floats:
+        """Solves the region's equations with the rest of the grid joined on, which lacks nothing itself."""
         own = self._linear.solve(right)
-        return own - self._linear.following @ (self._equivalent.matrix @ self.flow.outputs(own))
+        own -= self._linear.following @ (self._equivalent.matrix @ self.flow.outputs(own))
+        return own
 
     def solve(
         self,
@@ -52,40 +65,40 @@ class Chord:
         stalled: Callable[[Indices], None],
     ) -> Coroutine[None]:
         flow, linear, corrections = self.flow, self._linear, _Corrections(self, columns)
-        history = np.full((3, len(columns.numbers)), np.inf)
+        history = np.full((2, len(columns.numbers)), np.inf)
         for step in range(_MOST_STEPS + 1):
-            right, sag = columns.mismatch(), columns.sag()
-            need = right[flow.held_rows]
-            right[flow.held_rows] = 0.0
-            mismatch, own = squares(right, columns.unmet(need, sag)), linear.solve(-right)
-            mismatch += HOPELESS * corrections.unstable
-            del right  # All batches wait here at once.
-            first = Substitution(linear.system, flow.outputs(own))
-            total = (yield from graph.sweep({"mismatch": mismatch}, [first]))[0]["mismatch"]
-            done = total < flow.tolerance
-            slow = (
-                (total > _SLOWEST**6 * history[0])
-                | (total >= np.fmin(100 * history[-1], HOPELESS))
-                | (step == _MOST_STEPS)
-            )
+            mismatch, own = self._step(columns, corrections, flow.tolerance / len(graph.neighbours))
+            answer = Substitution(linear.system, flow.outputs(own))
+            total = (yield from graph.sweep({"mismatch": mismatch}, [answer]))[0]["mismatch"]
+            done, rate = total < flow.tolerance, np.fmin(total / history[0], 1.0) ** 0.5
+            # It has stalled if it is far from converging in the steps that are left.
+            slow = (total * rate ** (_MOST_STEPS - step) > _LEEWAY * flow.tolerance) & (step > 2)
+            slow |= (total >= np.fmin(100 * history[1], HOPELESS)) | (step == _MOST_STEPS)
             converged(columns, done)
             stalled(columns.numbers[slow & ~done])
             if not (going := ~done & ~slow).any():
                 return
-            history, inputs = np.vstack([history[1:], total]), first.inputs
+            history, inputs = np.vstack([history[1], total]), answer.inputs
             if not going.all():
-                history, inputs, own, need, sag = (
-                    np.compress(going, values, axis=1) for values in (history, inputs, own, need, sag)
-                )
+                history, inputs, own = (np.compress(going, values, 1) for values in (history, inputs, own))
                 columns.keep(going)
                 corrections.keep(going)
             own -= linear.following @ inputs
-            more = linear.solve(corrections.injections(own, need, sag))
-            second = Substitution(linear.system, flow.outputs(more))
-            own += more
-            del more
-            yield from graph.sweep({}, [second])
-            columns.move(own - linear.following @ second.inputs, inputs + second.inputs)
+            columns.move(own, inputs)
+
+    def _step(
+        self, columns: Columns, corrections: "_Corrections", negligible: float
+    ) -> tuple[Floats, Floats]:
+        """Gives the region's mismatch after each outage, and its step with its inputs held."""
+        right, sag, held_rows = columns.mismatch(), columns.sag(), self.flow.held_rows
+        need, steps = right[held_rows], np.zeros(right.shape)
+        right[held_rows] = 0.0
+        mismatch = squares(right, columns.unmet(need, sag))
+        if len(at := np.flatnonzero(mismatch >= negligible)):
+            right = -right.take(at, 1)
+            corrections.add_to(right, at, self._joined(right), need[:, at], sag[:, at])
+            steps[:, at] = self._linear.solve(right)
+        return mismatch + HOPELESS * corrections.unstable, steps
 
 
 class _Corrections:
@@ -128,46 +141,42 @@ class _Corrections:
         for name in ("_rows", "_gain", "_reactive", "_by_set_point", "unstable"):
             setattr(self, name, getattr(self, name)[kept])
 
-    def injections(self, steps: Floats, need: Floats, sag: Floats) -> Floats:
-        """The right-hand sides that correct these steps, which were taken with all voltages held."""
-        flow, each = self._chord.flow, np.arange(steps.shape[1])[:, np.newaxis]
-        at_ends = steps[self._rows, each][:, :, np.newaxis]
-        need = (need - flow.spring[:, None] * steps[flow.held_rows]).T + (self._reactive @ at_ends)[:, :, 0]
-        rise = self._set_points(need, sag.T)
-        right = np.zeros(steps.shape)
+    def add_to(self, right: Floats, at: Indices, steps: Floats, need: Floats, sag: Floats) -> None:
+        """Adds the injections for the outages `at`. Without them, and all voltages held, these are the steps."""
+        flow, rows, each = self._chord.flow, self._rows[at], np.arange(len(at))[:, np.newaxis]
+        at_ends = steps[rows, each][:, :, np.newaxis]
+        need = (need - flow.spring[:, None] * steps[flow.held_rows]).T + (self._reactive[at] @ at_ends)[
+            :, :, 0
+        ]
+        rise = self._set_points(at, need, sag.T)
         right[flow.held_rows] = (rise * flow.spring).T
-        made_up = self._gain @ (at_ends + self._by_set_point @ rise[:, :, np.newaxis])
-        np.add.at(right, (self._rows, each), made_up[:, :, 0])
-        return right
+        made_up = self._gain[at] @ (at_ends + self._by_set_point[at] @ rise[:, :, np.newaxis])
+        np.add.at(right, (rows, each), made_up[:, :, 0])
 
-    def _set_points(self, need: Floats, sag: Floats) -> Floats:
+    def _set_points(self, at: Indices, need: Floats, sag: Floats) -> Floats:
         """How far each holding bus's voltage moves: to its set-point, or so that its units are at a limit."""
         columns, common = self._columns, self._chord.reactive
-        low, high, limited = columns.low.T, columns.high.T, columns.limited.T
-        rise, open_ = np.zeros(sag.shape), np.arange(len(sag))
-
-        def reactive() -> Floats:
-            own = self._reactive[open_] @ (self._by_set_point[open_] @ rise[open_, :, np.newaxis])
-            return np.asarray(need[open_] + rise[open_] @ common.T + own[:, :, 0])
-
+        rise, open_ = np.zeros(sag.shape), np.arange(len(at))
         for _ in range(_PASSES):
-            before = limited[open_]
-            rise[open_] = np.where(before, 0.0, sag[open_])
-            if before.any():
-                short = np.where(before > 0, high[open_], low[open_]) - reactive()
-                for k, flags, lacking in zip(open_.tolist(), before, short, strict=True):
-                    if len(at := flags.nonzero()[0]):
-                        matrix = (
-                            common.take(at, 0).take(at, 1)
-                            + self._reactive[k, at] @ self._by_set_point[k][:, at]
-                        )
-                        factors, pivots, rise[k, at], _ = lapack.dgesv(matrix, lacking[at])
-                        swaps = np.count_nonzero(pivots != np.arange(len(at)))
-                        self.unstable[k] = (np.count_nonzero(factors.diagonal() <= 0) + swaps) % 2
-            given = reactive()
-            released = (before * (sag[open_] - rise[open_]) < 0) & (low[open_] < high[open_])
-            reached = (given > high[open_]).astype(np.int8) - (given < low[open_])
-            limited[open_] = np.where(before, before * ~released, reached)
-            if not len(open_ := open_[(limited[open_] != before).any(axis=1)]):
+            own = at[open_]
+            low, high, before = (values.T[own] for values in (columns.low, columns.high, columns.limited))
+            left, right, moves = (
+                self._reactive[own],
+                self._by_set_point[own],
+                np.where(before, 0.0, sag[open_]),
+            )
+            given = need[open_] + moves @ common.T + (left @ (right @ moves[:, :, np.newaxis]))[:, :, 0]
+            short, more = np.where(before > 0, high, low) - given, np.zeros(moves.shape)
+            for k in np.flatnonzero(before.any(axis=1)).tolist():
+                bound = before[k].nonzero()[0]
+                matrix = common.take(bound, 0).take(bound, 1) + left[k, bound] @ right[k][:, bound]
+                factors, pivots, more[k, bound], _ = lapack.dgesv(matrix, short[k, bound])
+                swaps = np.count_nonzero(pivots != np.arange(len(bound)))
+                self.unstable[own[k]] = (np.count_nonzero(factors.diagonal() <= 0) + swaps) % 2
+            given += more @ common.T + (left @ (right @ more[:, :, np.newaxis]))[:, :, 0]
+            rise[open_] = moves + more
+            now = switched(before, given, sag[open_] - rise[open_], low, high)
+            columns.limited.T[own] = now
+            if not len(open_ := open_[(now != before).any(axis=1)]):
                 break
         return rise

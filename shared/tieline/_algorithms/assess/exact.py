@@ -3,7 +3,7 @@
 import numpy as np
 
 from tieline._algorithms.assess.boundary import Substitution
-from tieline._algorithms.assess.flow import HOPELESS, Columns, Linear, Point, squares
+from tieline._algorithms.assess.flow import HOPELESS, Columns, Linear, Point, squares, switched
 from tieline._protocol.rounds.coroutine import Coroutine
 from tieline._protocol.rounds.gather import Graph
 
@@ -23,9 +23,10 @@ def newton(graph: Graph, column: Columns) -> Coroutine[bool]:
         right, sag = -column.mismatch(), column.sag()
         need, before = -right[flow.held_rows], column.limited
         if near:
-            released = (before * sag < 0) & (column.low < column.high) & (releases < _MOST_RELEASES)
-            reached = (need > column.high).astype(np.int8) - (need < column.low)
-            column.limited, releases = np.where(before, before * ~released, reached), releases + released
+            column.limited = switched(
+                before, need, sag * (releases < _MOST_RELEASES), column.low, column.high
+            )
+            releases += (before != 0) & (column.limited == 0)
         short = np.where(column.limited > 0, column.high, column.low) - need
         stuck = (column.limited != 0) & (releases >= _MOST_RELEASES)
         right[flow.held_rows] = np.where(stuck, short, column.unmet(need, sag))

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
@@ -18,6 +19,7 @@ from tieline._algorithms.assess.grid import Grid, Loss
 from tieline._algorithms.assess.units import Units
 from tieline._core.arrays import Complexes, Floats, Indices, Mask
 
+Sides = NDArray[np.int8]  # 1 at the upper limit, −1 at the lower, and 0 between them
 _SPRING = 1e6  # times the bus's own admittance
 _LONGEST = np.pi, 0.5  # of a step: radians, and the share of the voltage
 HOPELESS = 1e12  # as a mismatch, it ends the iteration
@@ -52,8 +54,7 @@ class Columns:
         self.imbalance = np.zeros((flow.islands.count, len(numbers)))  # what each island's units add
         self.up, self.down = flow.units.shares(numbers)
         self.low, self.high = flow.units.reactive_room(numbers)
-        # At the upper limit 1, and at the lower −1.
-        self.limited = (self.low == self.high).astype(np.int8)
+        self.limited: Sides = (self.low == self.high).astype(np.int8)
         self._index()
 
     def _index(self) -> None:
@@ -114,6 +115,12 @@ class Columns:
         turn = np.empty(angle.shape, complex)
         turn.real, turn.imag = rise * np.cos(angle), rise * np.sin(angle)
         self.voltage *= turn
+
+
+def switched(limited: Sides, need: Floats, sag: Floats, low: Floats, high: Floats) -> Sides:
+    """Units go to a limit that they would pass, and leave it once their voltage is beyond its set-point."""
+    released = (limited * sag < 0) & (low < high)
+    return np.where(limited, limited * ~released, (need > high).astype(np.int8) - (need < low))
 
 
 def squares(*parts: Floats) -> Floats:
