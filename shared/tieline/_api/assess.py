@@ -89,7 +89,7 @@ def run(
     if failed := [part for part in found if part.status != "converged"]:
         raise NoResult(f"the outages were not assessed: {failed[0].message}")
     seconds = zip_longest(*(part.round_seconds for part in found), fillvalue=0.0)
-    facts = {
+    facts: dict[str, Any] = {
         "secure": all(part.dispatch.secure for part in found),
         "security_cost": None,
         "assessed": True,
@@ -151,7 +151,7 @@ def _as_solved(case: Case, result: ResultFile, name: str, options: StudyOptions)
 def _own_dispatch(region: Region, result: ResultFile) -> Dispatch:
     """The rows of a result that a region holds."""
     points: list[dict[str, Any]] = []
-    for period in result.periods or [result]:
+    for period in map(result.in_period, range(len(result.periods) or 1)):
         points.append({})
         for kind in KINDS:
             rows = getattr(period, kind.key)

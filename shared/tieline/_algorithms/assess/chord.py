@@ -107,8 +107,7 @@ class _Corrections:
     def __init__(self, chord: Chord, columns: Columns) -> None:
         self._chord, self._columns, flow, grid = chord, columns, chord.flow, chord.flow.grid
         # A lost tie is not made up for, as each of its regions would see only half of it.
-        inner = (grid.ends < grid.size).all(axis=1)
-        lost = [[branch for branch in loss.branches if inner[branch]] for loss in columns.losses]
+        lost = [[branch for branch in loss.branches if grid.inner[branch]] for loss in columns.losses]
         width = 4 * max(map(len, lost))
         self._rows, change = np.zeros((len(lost), width), np.intp), np.zeros((len(lost), width, width))
         for slot in range(width // 4):
@@ -142,7 +141,7 @@ class _Corrections:
             setattr(self, name, getattr(self, name)[kept])
 
     def add_to(self, right: Floats, at: Indices, steps: Floats, need: Floats, sag: Floats) -> None:
-        """Adds the injections for the outages `at`. Without them, and all voltages held, these are the steps."""
+        """Adds the injections for the outages `at`. `steps` are those with none, and all voltages held."""
         flow, rows, each = self._chord.flow, self._rows[at], np.arange(len(at))[:, np.newaxis]
         at_ends = steps[rows, each][:, :, np.newaxis]
         need = (need - flow.spring[:, None] * steps[flow.held_rows]).T + (self._reactive[at] @ at_ends)[
@@ -159,7 +158,7 @@ class _Corrections:
         rise, open_ = np.zeros(sag.shape), np.arange(len(at))
         for _ in range(_PASSES):
             own = at[open_]
-            low, high, before = (values.T[own] for values in (columns.low, columns.high, columns.limited))
+            low, high, before = columns.low.T[own], columns.high.T[own], columns.limited.T[own]
             left, right, moves = (
                 self._reactive[own],
                 self._by_set_point[own],

@@ -112,7 +112,7 @@ class _Period:
         self._losses = list(map(grid.loss, self._outages))
         islands = yield from pieces.islands(graph, counts, self._losses)
         self.findings.state[wanted] = np.where(islands.split, SPLITS, DIVERGES)[wanted]
-        units, layout = Units(grid, islands, self._losses), Layout(graph, ends, islands.count)
+        units, layout = Units(grid, islands, self._losses), Layout(graph, ends, islands.number)
         yield from units.pool(graph)
         chord = Chord(Flow(grid, units, layout))
         yield from chord.factor(graph)

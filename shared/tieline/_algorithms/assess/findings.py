@@ -80,9 +80,9 @@ class Findings:
                     }
                     was = {bus: abs(grid.voltage[grid.place[bus]]) for bus in sizes}
                     for quantity, values, low, high, unit in kind.holding(row, out, was, sizes, grid.base):
-                        limits = np.array([[low], [high]], float)
+                        both = np.array([[low], [high]], float)
                         self._beyond(
-                            numbers[there], kind.key, [row.index], quantity, values[None], *limits, unit
+                            numbers[there], kind.key, [row.index], quantity, values[None], *both, unit
                         )
         for number in numbers.tolist():
             self._violations[number] += self._dc_balances(self._outages[number])
@@ -245,7 +245,10 @@ class Findings:
 
     def worst_loadings(self) -> list[WorstLoading]:
         rows = zip(
-            self._grid.region.branches.index.tolist(), self._highest.tolist(), self._cause, strict=True
+            self._grid.region.branches.index.tolist(),
+            self._highest.tolist(),
+            self._cause.tolist(),
+            strict=True,
         )
         return [
             WorstLoading(

@@ -6,7 +6,7 @@ row, so the matrix has one shape whichever units are at their limits.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,7 +39,7 @@ class Flow:
 
     def outputs(self, steps: Floats) -> Floats:
         """What the rest of the grid sees of these changes of the own buses."""
-        angles = np.zeros((self.islands.count, steps.shape[1]))
+        angles = np.zeros((self.islands.number, steps.shape[1]))
         angles[self.islands.of_bus[self.islands.references]] = steps[self.islands.references]
         return np.vstack([steps[self.tie_rows], angles])
 
@@ -51,7 +51,7 @@ class Columns:
         """`numbers` are positions in `losses`."""
         self.flow, self.numbers, self.losses = flow, numbers, [losses[k] for k in numbers.tolist()]
         self.voltage: Complexes = np.tile(flow.grid.voltage[:, np.newaxis], len(numbers))
-        self.imbalance = np.zeros((flow.islands.count, len(numbers)))  # what each island's units add
+        self.imbalance = np.zeros((flow.islands.number, len(numbers)))  # what each island's units add
         self.up, self.down = flow.units.shares(numbers)
         self.low, self.high = flow.units.reactive_room(numbers)
         self.limited: Sides = (self.low == self.high).astype(np.int8)
@@ -61,7 +61,7 @@ class Columns:
         lost = [(branch, k) for k, loss in enumerate(self.losses) for branch in loss.branches]
         self.lost: Indices = np.array(lost, np.intp).reshape(-1, 2).T
         draws = [(bus, k, power) for k, loss in enumerate(self.losses) for bus, power in loss.draws]
-        self._draws = [
+        self._draws: list[NDArray[Any]] = [
             np.array([draw[k] for draw in draws], kind) for k, kind in enumerate((int, int, complex))
         ]
 
@@ -73,7 +73,7 @@ class Columns:
 
     def shares(self) -> Floats:
         """Each sharing bus's part of its island's imbalance, which depends on the direction."""
-        return np.where(self.imbalance[self.flow.units.island] >= 0, self.up, self.down)
+        return np.asarray(np.where(self.imbalance[self.flow.units.island] >= 0, self.up, self.down))
 
     def mismatch(self) -> Floats:
         """What each bus lacks. Where units may hold the voltage, that is what they must add to their Q."""
@@ -167,7 +167,9 @@ class Linear:
             (-point.shares, units.sharing, 2 * len(voltage) + units.island),
         ]
         values, *at = map(np.concatenate, zip(*parts, strict=True))
-        whole = sparse.csc_array((values, tuple(at)), shape=(2 * size, 2 * len(voltage) + flow.islands.count))
+        whole = sparse.csc_array(
+            (values, tuple(at)), shape=(2 * size, 2 * len(voltage) + flow.islands.number)
+        )
         try:
             self._solve = splu(
                 whole[:, : 2 * size], "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True}

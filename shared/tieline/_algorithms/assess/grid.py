@@ -1,12 +1,14 @@
 """A region's AC network at a solved point, as arrays in per unit, and what each outage takes from it."""
 
+import cmath
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from tieline._core.arrays import Complexes, Floats, Indices
+from tieline._core.arrays import Complexes, Indices, Mask
 from tieline._core.table import Table
 from tieline._network.contingency import after_outage
 from tieline._network.dispatch import OperatingPoint
@@ -33,10 +35,6 @@ def results_of(rows: Table[Any], results: Sequence[Any], number: str = "index") 
     return [by_number[own] for own in rows.numbers.tolist()]
 
 
-def _column(results: Sequence[Any], field: str) -> Floats:
-    return np.array([getattr(out, field) for out in results], float)
-
-
 class Grid:
     """The nodes are the region's own buses, and then the far ends of its AC ties, neighbour by neighbour."""
 
@@ -51,8 +49,9 @@ class Grid:
         far = [bus for own in buses.values() for bus in own if bus not in self.place]
         node = self.place | {bus: self.size + k for k, bus in enumerate(far)}
         rows = self.region.branches
-        self.ends: Indices = np.array([node[bus] for bus in BRANCH.ends(rows).ravel().tolist()], np.intp)
-        self.ends = self.ends.reshape(-1, 2)
+        ends = [node[bus] for bus in BRANCH.ends(rows).ravel().tolist()]
+        self.ends: Indices = np.array(ends, np.intp).reshape(-1, 2)
+        self.inner: Mask = np.asarray((self.ends < self.size).all(axis=1))  # the branches that are no ties
         self._positions = {
             key: {number: k for k, number in enumerate(getattr(region, key).numbers.tolist())}
             for key in (BRANCH.key, GENERATOR.key)
@@ -74,13 +73,15 @@ class Grid:
         self.injected: Complexes = self.voltage[: self.size] * (self.admittance @ self.voltage).conj()
         units = results_of(region.generators, point.generators)
         self.unit_bus: Indices = region.buses.positions(region.generators.bus)
-        self.output: Complexes = (_column(units, "p_mw") + 1j * _column(units, "q_mvar")) / self.base
+        self.output: Complexes = (
+            np.array([complex(out.p_mw, out.q_mvar) for out in units], complex) / self.base
+        )
 
     def _voltages(self, flows: Sequence[Any], nodes: int) -> Complexes:
         """A far end's follows from the tie's flow, so the neighbour's angles need no common reference."""
         buses = results_of(self.region.buses, self.point.buses, "bus")
         voltage = np.ones(nodes, complex)
-        voltage[: self.size] = _column(buses, "vm_pu") * np.exp(1j * np.radians(_column(buses, "va_degree")))
+        voltage[: self.size] = [cmath.rect(out.vm_pu, math.radians(out.va_degree)) for out in buses]
         for k, far in np.argwhere(self.ends >= self.size).tolist():
             near = voltage[self.ends[k, 1 - far]]
             current = np.conj(complex(*BRANCH.drawn(flows[k], 1 - far)) / self.base / near)

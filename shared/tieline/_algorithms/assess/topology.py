@@ -17,7 +17,7 @@ from tieline._protocol.rounds.gather import Graph
 
 
 class Islands(NamedTuple):
-    count: int  # in the whole grid
+    number: int  # in the whole grid
     of_bus: Indices
     references: Indices  # the own buses that are their island's reference
     split: Mask  # by outage
@@ -27,13 +27,13 @@ class Pieces:
     """A piece with ties has the number of its first tie. The others' numbers follow those of all ties."""
 
     def __init__(self, grid: Grid) -> None:
-        self._grid, self._inner = grid, (grid.ends < grid.size).all(axis=1)
+        self._grid = grid
         self._ties = np.array([k for own in grid.ties.values() for k in own], np.intp)
         self._tie_bus = grid.ends[self._ties].min(axis=1)
         self.of_bus, self.count = self._without([])
 
     def _without(self, branches: Sequence[int]) -> tuple[Indices, int]:
-        live = self._inner.copy()
+        live = self._grid.inner.copy()
         live[list(branches)] = False
         first = components(self._grid.size, self._grid.ends[live])
         number = np.full(len(first), -1)
@@ -80,7 +80,7 @@ class Pieces:
 
     def _after(self, losses: Sequence[Loss]) -> tuple[Indices, Mask, Indices]:
         """By outage: the piece at each tie, whether the tie is in service, and the pieces with no tie."""
-        inner = np.flatnonzero(self._inner)
+        inner = np.flatnonzero(self._grid.inner)
         radial = set(inner[bridges(self._grid.size, self._grid.ends[inner])].tolist())
         piece = np.tile(self.of_bus[self._tie_bus], (len(losses) + 1, 1))
         live, count = np.ones(piece.shape, bool), np.full(len(piece), self.count)

@@ -50,10 +50,10 @@ class Units:
         """Sums each island's room, up and down, after each outage and last with none."""
         islands, buses = self.islands, self._grid.unit_bus
         of_unit, numbers = islands.of_bus[buses], np.arange(len(self._losses))
-        own = self._summed(self._weights, of_unit, islands.count, np.r_[numbers, -1])
-        holders = np.bincount(of_unit[self._free], minlength=islands.count) > 0
+        own = self._summed(self._weights, of_unit, islands.number, np.r_[numbers, -1])
+        holders = np.bincount(of_unit[self._free], minlength=islands.number) > 0
         total = (yield from graph.all_reduce(room=np.r_[holders, own.ravel()]))["room"]
-        self.room: Floats = total[islands.count :].reshape(own.shape)
+        self.room: Floats = total[islands.number :].reshape(own.shape)
         # In an island where no unit can hold a voltage, the flow is solved as if the reference did.
         self.stand_ins = islands.references[total[islands.of_bus[islands.references]] == 0]
         self.holding = np.union1d(buses[self._free], self.stand_ins)
