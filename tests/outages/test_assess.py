@@ -100,7 +100,7 @@ def test_newton_alone_finds_the_same(monkeypatch):
 
 def test_the_hardest_outage_sets_the_exchanges_however_many_there_are():
     result = solved("rts73_n1")
-    hardest = [("branch", k) for k in (10, 29, 51, 52, 89, 106)]
+    hardest = [("branch", k) for k in (10, 29, 68, 86)]
     few, every = (tieline.assess("rts73_n1", result, outages) for outages in (hardest, "all"))
     assert Counter(o.state for o in every.outages) == {
         "passes": 107,
@@ -108,7 +108,7 @@ def test_the_hardest_outage_sets_the_exchanges_however_many_there_are():
         "diverges": 3,
         "splits": 2,
     }
-    assert every.exchanges <= min(few.exchanges + 5, 36)
+    assert every.exchanges <= few.exchanges <= 36
 
 
 def test_what_would_not_fit_in_a_message_waits_and_gives_the_same(monkeypatch):
@@ -176,7 +176,7 @@ def test_a_solution_beyond_the_point_of_collapse_does_not_pass():
 
 
 def test_the_periods_of_a_day_with_stores_share_their_exchanges():
-    day = solved("ieee39_day", profile="ieee39_day", periods="17-19", shed_price=45)
+    day = solved("ieee39_day", profile="ieee39_day", periods="17-19", shed_price=30)
     outages = [("branch", 3), ("branch", 16), ("gen", 4), ("storage", 1)]
     whole, split = (tieline.assess("ieee39_day", day, outages, regions) for regions in (1, "areas"))
     assert day.shed_mwh > 1

@@ -11,7 +11,7 @@ from tieline._core.wording import listed
 from tieline._io.intervals import same_interval
 from tieline._network.dispatch import Dispatch, TieResult
 from tieline._network.region import Region
-from tieline._network.ties import hold_each
+from tieline._network.ties import hold_each, outages_without
 from tieline._operations.site.legacy import with_runs
 from tieline._operations.site.records import query_runs
 from tieline._operations.site.run import Run
@@ -108,6 +108,8 @@ class Ledger:
         if terms.horizon:
             grid, notes, facts["starts_from"] = self._plan().started(grid, facts["data"])
             facts["notes"] += notes
+        if terms.secure:
+            facts["notes"] += outages_without(grid, terms.without)[1]
         grid, held, notes = self._without(grid, terms)
         if terms.secure:
             grid = grid.model_copy(update={"secure": True})

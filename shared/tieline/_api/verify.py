@@ -220,4 +220,11 @@ def _centre_data(source: CaseSource, result: Mapping[str, Any]) -> "SiteData | N
     part = open_centre(folder).result(run) if isinstance(run, int) and 0 < run < 2**53 else None
     if part is None:
         return read_data(folder)
-    return as_used(folder, data_of(folder, part.grid) or read_data(folder), part.interval, part.data)
+    data = as_used(folder, data_of(folder, part.grid) or read_data(folder), part.interval, part.data)
+    if part.assesses:  # It may have had a later list than its run, and the folder has the latest.
+        options = {
+            name: value for name, value in data.options.items() if name not in ("outages", "move_percent")
+        }
+        now = read_data(folder).options
+        data = data.model_copy(update={"options": options | {k: now[k] for k in now.keys() & {"outages"}}})
+    return data
