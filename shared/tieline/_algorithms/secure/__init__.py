@@ -5,6 +5,7 @@
 | stage.py    | that loop, and all that crosses the wire for it                           |
 | search.py   | which solve comes next if a snapshot breaks its limits, and what to drop  |
 | findings.py | what a region's snapshots show: violations, moves and prices              |
+| report.py   | those and the power flows' findings, as a result has them                 |
 
 `_network/opf/outages.py` has the model.
 """

@@ -11,6 +11,7 @@ from tieline._network.dispatch import OperatingPoint, by_node, paired
 from tieline._network.equipment.branch import BRANCH
 from tieline._network.equipment.bus import BUS
 from tieline._network.equipment.registry import KEYED, KINDS
+from tieline._network.equipment.storage import STORAGE
 from tieline._network.opf.outages import unbalanced
 from tieline._network.outages import ELEMENTS, Outage
 from tieline._network.region import Region
@@ -109,7 +110,7 @@ class Survival:
         for table, unit in ((BRANCH.key, "MVA"), ("dc_branches", "MW")):
             for out in getattr(point, table):
                 if (share := (out.loading_percent or 0.0) / 100) > 1:
-                    flow = max(float(np.hypot(*KEYED[table].drawn(out, end))) for end in (0, 1))  # type: ignore[attr-defined]
+                    flow = max(float(np.hypot(*KEYED[table].drawn(out, end))) for end in (0, 1))
                     if flow - flow / share > LEEWAY_MVA:
                         yield beyond(table, out.index, "rating", flow, flow / share, unit)
         for row, bus in paired(BUS, region, point):
@@ -153,7 +154,7 @@ def _field(row: Any, path: str) -> float:
 
 def reached(before: OperatingPoint, point: OperatingPoint) -> After:
     """The point after an outage, as a result gives it. Stores go on as they were, but for their MVAr."""
-    stores = {store.index: store for store in getattr(before, "storage")}  # noqa: B009
+    stores = {store.index: store for store in getattr(before, STORAGE.key)}
     tables = {kind.key: getattr(point, kind.key) for kind in KINDS}
     tables["storage"] = [stores[s.index].model_copy(update={"q_mvar": s.q_mvar}) for s in tables["storage"]]
     return After(**tables)

@@ -4,7 +4,7 @@ Limits give way at a price, so a broken one may only mean that the price was too
 are solves in which the cost hardly counts.
 
 1. The suspects are tried with units that move freely. No dispatch survives one that still fails.
-2. Each other suspect is tried with those before it in the list, and is dropped if they fail together.
+2. The next suspect is tried with those before it in the list, and is dropped if they fail together.
 3. If all can be survived together, the price is raised.
 """
 
@@ -101,9 +101,12 @@ class Search:
         else:
             self.proven = max(self.proven, failed[0] if failed else len(posed))
             if failed and self.proven < len(posed) - 1:
-                self.suspects.insert(0, posed[self.proven].key)
+                # If the last failed too, it has likely driven the earlier ones beyond their limits.
+                self.suspects.insert(0, posed[-2 if posed[-1].key in broken else self.proven].key)
             elif failed:
                 self._drop(posed[-1], least, posed)
+            else:  # The price was too low, likely for the others too. But one more trial settles the next.
+                self.suspects = [own.key for own in self.kept[self.proven :][:1] if own.key in self.suspects]
         self._go_on()
         return False
 

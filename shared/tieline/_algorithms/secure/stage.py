@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from pydantic import TypeAdapter
 
 from tieline._algorithms.assess import DIVERGES, VIOLATED
 from tieline._algorithms.assess.listing import all_outages
-from tieline._algorithms.secure.findings import Survival, reached, with_whole_marginal_costs
+from tieline._algorithms.secure.findings import Survival
+from tieline._algorithms.secure.report import REPORT, Finding, PeriodReport, amended, with_report
 from tieline._algorithms.secure.search import Contingency, Key, Search
 from tieline._algorithms.stage import Solved, Stage
 from tieline._core.arrays import Mask
@@ -16,14 +16,10 @@ from tieline._network.contingency import with_outages, without_outages
 from tieline._network.dispatch import Dispatch
 from tieline._network.outages import OUTSIDE, Outage
 from tieline._network.region import Region
-from tieline._network.security import OutageResult, Violation, WorstLoading
+from tieline._network.security import OutageResult, Violation
 from tieline._protocol.rounds.coroutine import Coroutine
 from tieline._protocol.rounds.gather import Graph
 from tieline._protocol.rounds.step import Verdict
-from tieline._results.outages import highest
-
-_Report = list[tuple[list[OutageResult], list[WorstLoading]]]  # by period
-_REPORT = TypeAdapter(_Report)
 
 
 @dataclass
@@ -51,23 +47,20 @@ class Secure(Stage[Securing]):
         return with_outages(region, chosen, search.pricing(self.state.scale)) if chosen else region
 
     def after(self, solved: Solved) -> Coroutine[bool]:
-        state = self.state
+        state, status = self.state, solved.verdict.status
         state.report = b""
-        state.asked = (
-            yield from self._judge(solved) if solved.verdict.status == "converged" else self._retry(solved)
-        )
+        state.asked = (yield from self._judge(solved)) if status == "converged" else self._retry(status)
         return state.asked
 
-    def _retry(self, solved: Solved) -> Coroutine[bool]:
+    def _retry(self, status: str) -> bool:
         """An outage that cannot be survived may keep a solve from converging. A trial is easier."""
-        yield from ()
-        search = self.state.search
-        stuck = self.state.asked and solved.verdict.status in ("failed", "infeasible")
+        search, stuck = self.state.search, self.state.asked and status in ("failed", "infeasible")
         if retry := stuck and search.solve == "cost" and search.proven < len(search.kept):
             search.suspect([own.key for own in search.kept[search.proven :]], singly=False)
         return retry
 
     def _judge(self, solved: Solved) -> Coroutine[bool]:
+        """Pools what the snapshots show. If all hold, it goes on to the other outages."""
         state, search, graph, points = self.state, self.state.search, solved.graph, solved.dispatch.snapshots
         if state.first_cost is None:
             state.scale, state.first_cost = solved.scale, solved.dispatch.total_cost
@@ -82,39 +75,30 @@ class Secure(Stage[Securing]):
             violated=np.outer([name == graph.me for name in names], [bool(own.violations) for own in found]),
             binding=[own.binds(state.scale) for own in found],
         )
-        results: dict[Key, tuple[OutageResult, list[WorstLoading]]] = {}
+        results: dict[Key, Finding] = {}
         broken = totals["violated"].reshape(len(names), -1).T
         for own, survival, flags, binds in zip(posed, found, broken, totals["binding"], strict=True):
             regions = [name for name, flag in zip(names, flags, strict=True) if flag and name != graph.me]
             elsewhere = [Violation(element=OUTSIDE, region=name) for name in regions]
             entry = survival.result(outage := own.outage, elsewhere, binds=bool(binds and not flags.any()))
-            results[own.key] = entry, list(survival.loadings(outage))
+            results[own.key] = Finding(entry, list(survival.loadings(outage)))
         failed = [own.key for own, flags in zip(posed, broken, strict=True) if flags.any()]
         least = {key: entry.model_dump_json() for key, (entry, _) in results.items()}
         return not search.judge(failed, least) or (yield from self._assess(solved, results))
 
-    def _assess(
-        self, solved: Solved, survived: dict[Key, tuple[OutageResult, list[WorstLoading]]]
-    ) -> Coroutine[bool]:
+    def _assess(self, solved: Solved, survived: dict[Key, Finding]) -> Coroutine[bool]:
         """Adds the outages that fail. With none to add, it writes the report."""
         from tieline._algorithms.assess.engine import assess  # A plain run starts sooner without it.
 
-        state, search, graph, region = (
-            self.state,
-            self.state.search,
-            solved.graph,
-            without_outages(solved.region),
-        )
+        state, search, graph = self.state, self.state.search, solved.graph
+        region = without_outages(solved.region)
         points = solved.dispatch.snapshots[: len(region.hours)]
-        listed = yield from all_outages(region, graph)
-        if not listed:
-            state.report, state.secure = (
-                _REPORT.dump_json([([], [])] * len(points)),
-                None if region.named else True,
-            )
+        if not (listed := (yield from all_outages(region, graph))):
+            state.report = REPORT.dump_json([PeriodReport()] * len(points))
+            state.secure = None if region.named else True
             return False
         found = yield from assess(region, points, listed, graph)
-        dropped = {own.key: OutageResult.model_validate_json(own.least) for own in search.dropped}
+        dropped = {own.key: Finding(OutageResult.model_validate_json(own.least)) for own in search.dropped}
         failing = {
             (listed[j].owner, listed[j].number, k): (k, j)
             for k, j in np.argwhere(np.isin(found.state, (VIOLATED, DIVERGES))).tolist()
@@ -128,22 +112,12 @@ class Secure(Stage[Securing]):
         for key in failing.keys() & survived.keys():
             unmoved[failing[key]] = False
         rest = found if unmoved.all() else (yield from assess(region, points, listed, graph, unmoved))
-        report: _Report = []
-        for k in range(len(points)):
-            entries = {(entry.region, entry.number, k): entry for entry in found.results(k)}
-            loadings = [rest.worst_loadings(k)]
-            for key in (key for key in failing if key[2] == k):
-                entry, own = survived.get(key) or (dropped[key], [])
-                loadings.append(own)
-                if key in entries or entry.moves or any(v.element != OUTSIDE for v in entry.violations):
-                    entries[key] = entry
-            for key in entries.keys() & survived.keys():
-                entries[key] = entries[key].model_copy(update={"binds": survived[key][0].binds})
-            report.append((sorted(entries.values(), key=lambda e: (e.number, e.region)), highest(loadings)))
+        flows = [PeriodReport(found.results(k), rest.worst_loadings(k)) for k in range(len(points))]
+        report = [amended(own, k, failing, dropped | survived) for k, own in enumerate(flows)]
         if state.cost is None:  # With nothing that binds, a difference is only that of two solves' rounding.
             binds = any(entry.binds for entry, _ in survived.values())
             state.cost = solved.dispatch.total_cost - (state.first_cost or 0.0) if binds else 0.0
-        state.report, state.secure = _REPORT.dump_json(report), failing.keys() <= survived.keys()
+        state.report, state.secure = REPORT.dump_json(report), failing.keys() <= survived.keys()
         return False
 
     def verdict(self, last: Verdict) -> Verdict:
@@ -159,28 +133,12 @@ class Secure(Stage[Securing]):
         )
 
     def reported(self, dispatch: Dispatch) -> Dispatch:
-        state, points = self.state, dispatch.snapshots
-        periods = [point for point in points if point.hours]
-        if not state.converged:
-            return dispatch.model_copy(update={"later": periods[1:], "secure": False})
-        after = {own.key: point for own, point in zip(state.search.kept, points[len(periods) :], strict=True)}
-        longest, changes = max(point.hours for point in periods), []
-        for k, (point, (entries, loadings)) in enumerate(
-            zip(periods, _REPORT.validate_json(state.report), strict=True)
-        ):
-            outages = [
-                entry.model_copy(update={"after": reached(point, after[entry.region, entry.number, k])})
-                if entry.state == "corrected"
-                else entry
-                for entry in entries
-            ]
-            own = [later for key, later in after.items() if key[2] == k]
-            prices = with_whole_marginal_costs(point, own, point.hours / longest) if own else {}
-            changes.append({"outages": outages, "worst_loadings": loadings, **prices})
-        later = [point.model_copy(update=own) for point, own in zip(periods[1:], changes[1:], strict=True)]
-        return dispatch.model_copy(
-            update={**changes[0], "later": later, "secure": state.secure, "security_cost": state.cost}
-        )
+        if not (state := self.state).converged:
+            periods = [point for point in dispatch.later if point.hours]
+            return dispatch.model_copy(update={"later": periods, "secure": False})
+        kept = [own.key for own in state.search.kept]
+        dispatch = with_report(dispatch, REPORT.validate_json(state.report), kept)
+        return dispatch.model_copy(update={"secure": state.secure, "security_cost": state.cost})
 
 
 def _in_list_order(
