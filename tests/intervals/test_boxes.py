@@ -12,7 +12,7 @@ import yaml
 
 from support.centres import SITES, tieline
 from support.cluster import until
-from tests.intervals.example import NEWTON, at
+from tests.intervals.example import NEWTON, at, run_at
 from tieline import solve
 from tieline._core.errors import InputError
 from tieline._io.load import load_part
@@ -63,7 +63,7 @@ def test_every_interval_has_set_points(centres, north):
     assert (first["status"], first["basis"], first["run"]) == ("standing", "case", None)
     assert outputs(first) == load_part(SITES / "North.m").gen[:, [1, 2, 5]].tolist()
 
-    result = centres.solve("East", "--interval", "2026-01-14 09:00 CET")["North"]
+    result = run_at(centres, "North", "--interval", "2026-01-14 09:00 CET")
     solved, voltage = given_out(centres, "North", "08:00"), {b["bus"]: b["vm_pu"] for b in result["buses"]}
     assert solved == result["set_points"]
     assert (solved["status"], solved["time"], solved["previous_interval"]) == (
@@ -100,12 +100,12 @@ def test_the_plan_stands_and_a_blocked_outbox_loses_nothing(centres, north, tmp_
     (tmp_path / "day.csv").write_text(f"time,load_scale\n{at('08:00')},0.7\n{at('09:00')},0.8\n")
     for name in centres.folders:
         centres.site("update", name, "--profile", tmp_path / "day.csv")
-    plan = centres.solve("North", "--horizon")["North"]
+    plan = run_at(centres, "North", "--horizon")
     (outbox := centres.folders["North"] / "outbox").write_text("in the way")
     (short := north(200)).write_text(re.sub(r"\t100\t1\t(300|270)\t", r"\t100\t0\t\1\t", short.read_text()))
     centres.site("update", "North", short, "--interval", at("08:15"))
-    centres.solve("North", "--interval", at("08:00"))
-    result = centres.solve("North", "--interval", at("08:15"))["North"]
+    run_at(centres, "North", "--interval", at("08:00"))
+    result = run_at(centres, "North", "--interval", at("08:15"))
     fail(centres, "09:30")
     assert "its outbox cannot be written" in centres.status("North").message
     shown = metrics(centres, "North")

@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from support.centres import NAMES, SITES, contents, done, tie_table, tieline
-from tests.intervals.example import NEWTON, at
+from tests.intervals.example import NEWTON, at, run_at
 from tieline._io.load import load_part
 
 slow = pytest.mark.slow
@@ -68,7 +68,7 @@ def test_who_is_stale_and_the_setting_that_makes_it_fail(centres):
     centres.three(*NEWTON)
 
     def stale(*options):
-        return centres.solve("North", "--interval", *options)["South"].get("stale", [])
+        return run_at(centres, "South", "--interval", *options).get("stale", [])
 
     def refresh(*names):
         for name in names:
@@ -100,14 +100,12 @@ def test_who_is_stale_and_the_setting_that_makes_it_fail(centres):
 def test_ties_are_held_at_the_plan_or_the_last_real_run_and_never_at_a_study(centres, north):
     centres.three(*NEWTON)
     give_profiles(centres, f"time,load_scale\n{at('08:00')},0.7\n{at('09:00')},0.8\n")
-    plan = centres.solve("North", "--horizon")["East"]
-    real = centres.solve("North", "--interval", at("07:00"))["East"]
+    plan = run_at(centres, "East", "--horizon")
+    real = run_at(centres, "East", "--interval", at("07:00"))
     centres.site("update", "North", north(140), "--interval", at("07:15"))
-    studies = [
-        centres.solve("North", "--what-if", "--interval", at(time))["East"] for time in ("07:15", "07:00")
-    ]
+    studies = [run_at(centres, "East", "--what-if", "--interval", at(time)) for time in ("07:15", "07:00")]
     give_profiles(centres, f"time,load_scale\n{at('08:00')},1\n{at('09:00')},1\n")
-    centres.solve("North", "--horizon", "--what-if")
+    run_at(centres, "North", "--horizon", "--what-if")
     assert studies[0]["what_if"]
     assert centres.status("South").what_if
     assert flows(studies[0]) != pytest.approx(flows(real), abs=1e-3)
@@ -124,7 +122,7 @@ def test_ties_are_held_at_the_plan_or_the_last_real_run_and_never_at_a_study(cen
         ("09:30", plan["periods"][1], 1, "the flows planned for this interval by run 1"),
         ("10:00", real, 2, "their last agreed flows, of run 2"),
     ):
-        held = centres.solve("North", "--without", "South", "--interval", at(time))["East"]
+        held = run_at(centres, "East", "--without", "South", "--interval", at(time))
         assert flows(held) == flows(source)
         assert {tie.get("held_from") for tie in held["ties"] if tie["held"]} == {run}
         assert words in held["notes"][0]
@@ -147,7 +145,7 @@ def test_filed_data_follows_the_ties_and_outlives_a_backup(centres, north, tmp_p
     (tmp_path / "copy").rename(centres.folders["North"])
     centres.start("North")
     for time, tie in (("08:00", "NE-2"), ("08:15", "NE-1")):
-        result = centres.solve("East", "--interval", at(time))["North"]
+        result = run_at(centres, "North", "--interval", at(time))
         assert [own["name"] for own in result["ties"]] == [tie, "SN-dc"]
         assert load(result) == 355
         assert verified(centres, result)
@@ -159,7 +157,7 @@ def test_a_profiles_ties_and_borders_hold_beside_a_filed_case(centres, north):
     text = f"time,hours,load_scale,tie.NE-1.status,border.North.East.max_mw\n{at('08:00')},1,0.9,0,20\n"
     give_profiles(centres, text, "North", "East")
     centres.site("update", "North", north(100), "--interval", at("08:30"))
-    result = centres.solve("East", "--interval", at("08:30"))["North"]
+    result = run_at(centres, "North", "--interval", at("08:30"))
     assert load(result) == 325
     assert [tie["p_mw"] for tie in result["ties"] if tie["region"] == "East"] == [pytest.approx(20, abs=0.01)]
     assert verified(centres, result)
