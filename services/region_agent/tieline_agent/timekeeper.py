@@ -21,7 +21,7 @@ from tieline_agent import runs, standing
 from tieline_agent.admission import Refused
 from tieline_agent.state import State
 
-STANDS = "The last plan stands"
+_STANDS = "The last plan stands"
 _CALLS_PER_WAIT, _MOST_ABSENT, _MOST_MISSED = 10, 100, 96
 log = logging.getLogger("tieline")
 
@@ -29,9 +29,7 @@ log = logging.getLogger("tieline")
 class Timekeeper:
     def __init__(self, state: State) -> None:
         self._state = state
-        self.problems: dict[
-            str, str
-        ] = {}  # why a neighbour is not present, by its latest answer at this gate
+        self.problems: dict[str, str] = {}  # why a neighbour is not present, as far as this gate shows
         self._refusals: dict[str, str] = {}  # why a neighbour's latest call was refused
         self._sent: dict[str, tuple[Call, float]] = {}  # the latest call to each neighbour, and when
 
@@ -66,10 +64,9 @@ class Timekeeper:
         # In its closing rounds others may have ended it already, so it gets time to end as they did.
         if start and now < schedule.due(start.timestamp()) + schedule.wait * run.decided:
             return
-        waiting = f", while region {state.name} waited for region {listed(state.missing)}" * any(
-            state.missing
-        )
-        runs.abort(state, Verdict("time_limit", f"the run was ended at its deadline{waiting}. {STANDS}"))
+        missing = state.missing
+        waiting = f", while region {state.name} waited for region {listed(missing)}" if missing else ""
+        runs.abort(state, Verdict("time_limit", f"the run was ended at its deadline{waiting}. {_STANDS}"))
 
     def _open(self, schedule: Schedule, now: float) -> None:
         """Opens the roll of the latest gate. The last plan stands for the intervals that were missed."""
@@ -134,7 +131,7 @@ class Timekeeper:
             secure=schedule.secure,
             scheduled=True,
         )
-        lost = lost and lost._replace(message=f"{lost.message}. {STANDS}")
+        lost = lost and lost._replace(message=f"{lost.message}. {_STANDS}")
         runs.begin(state, max(number, state.open_run), True, terms, attempt=1, lost=lost)
         self._settle(roll)
 
