@@ -11,8 +11,8 @@ from tieline._io.matpower import case as c
 from tieline._io.matpower.case import Case
 from tieline._io.matpower.rows import KIND_OF
 from tieline._io.options.chosen import Chosen
-from tieline._io.options.option import Scope
 from tieline._io.outages.record import Entry, Item, OutageList
+from tieline._io.scope import Scope
 from tieline._io.ties.table import TIE_KINDS, TieRow
 from tieline._network.outages import ELEMENTS, MOVE_PERCENT, OUTSIDE, TIE
 from tieline._results.verify.physics import TOLERANCES, Violation

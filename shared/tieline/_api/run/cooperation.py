@@ -11,7 +11,7 @@ from tieline._io.matpower.interfaces import interfaces
 from tieline._io.matpower.islands import without_dead
 from tieline._io.matpower.rows import KIND_OF, whole
 from tieline._io.options.chosen import Chosen
-from tieline._io.options.option import Scope
+from tieline._io.scope import Scope
 from tieline._io.ties.split import Part, split_case
 from tieline._network.causes import causes, shortfalls
 from tieline._network.dispatch import by_node

@@ -11,8 +11,8 @@ from tieline._io.matpower.case import Case
 from tieline._io.matpower.dc_grid import with_own_dc_buses
 from tieline._io.matpower.islands import dead_notes, without_dead
 from tieline._io.matpower.rows import whole
-from tieline._io.options.option import Scope
 from tieline._io.partition.assign import Regions, partition
+from tieline._io.scope import Scope
 from tieline._network.region import Region
 
 

@@ -7,8 +7,9 @@ from tieline._core.errors import InputError
 from tieline._core.table import Table
 from tieline._core.wording import first_of, listed
 from tieline._io.border_file import BorderRow, read_borders
-from tieline._io.options.option import Option, Scope
+from tieline._io.options.option import Option
 from tieline._io.profile.borders import Given, is_of, resolved
+from tieline._io.scope import Scope
 from tieline._io.ties.split import Split
 from tieline._network.borders import ends_of, homes_of, idle_problems, tie_ends
 from tieline._network.equipment.border import BORDER, Border

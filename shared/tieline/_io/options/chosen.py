@@ -11,9 +11,10 @@ from tieline._core.errors import InputError
 from tieline._core.wording import field_problems, listed
 from tieline._io.matpower.case import Case
 from tieline._io.options import FLAGS, flag_of
-from tieline._io.options.option import Option, Scope
+from tieline._io.options.option import Option
 from tieline._io.profile.day import Day
 from tieline._io.profile.record import Heading
+from tieline._io.scope import Scope
 from tieline._io.ties.split import Split
 from tieline._network.objective import objective_in
 from tieline._network.region import Region

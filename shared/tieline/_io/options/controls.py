@@ -12,7 +12,8 @@ from tieline._core.wording import listed, printable
 from tieline._io.matpower import case as c
 from tieline._io.matpower.controls import control_of
 from tieline._io.matpower.ranges import CHANGERS, has_range, step_tables
-from tieline._io.options.option import Option, Scope
+from tieline._io.options.option import Option
+from tieline._io.scope import Scope
 from tieline._network.equipment.control import Control
 from tieline._network.ratios import ON_STEPS, with_controls
 from tieline._network.region import Region

@@ -4,7 +4,8 @@ from typing import Any
 
 from tieline._core.errors import InputError
 from tieline._core.wording import printable
-from tieline._io.options.option import Option, Scope
+from tieline._io.options.option import Option
+from tieline._io.scope import Scope
 from tieline._network.region import Region
 
 

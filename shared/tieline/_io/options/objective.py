@@ -11,7 +11,8 @@ from tieline._core.wording import listed, printable
 from tieline._io.matpower import case as c
 from tieline._io.matpower.case import Case, in_service
 from tieline._io.matpower.rows import HUGE
-from tieline._io.options.option import Option, Scope
+from tieline._io.options.option import Option
+from tieline._io.scope import Scope
 from tieline._network.equipment.cost import Cost
 from tieline._network.equipment.move import MOVE, Move
 from tieline._network.equipment.registry import KINDS

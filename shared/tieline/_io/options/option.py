@@ -1,28 +1,15 @@
 """What a study option declares."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar, Generic, TypeVar
 
 from tieline._io.matpower.case import Case
-from tieline._io.profile.day import Day
+from tieline._io.scope import Scope
 from tieline._io.ties.split import Split
-from tieline._io.ties.table import TieRow
 from tieline._network.region import Region
 
 T = TypeVar("T")
-
-
-class Scope(NamedTuple):
-    """What a region is made from: a whole case, or a centre's own."""
-
-    case: Case
-    day: Day | None = None  # if the region has its periods
-    homes: Mapping[int, str] = {}  # of a whole case, each node's region
-    centre: str | None = None
-    ties: Sequence[TieRow] = ()  # a centre's
-    tie_indices: Mapping[str, int] = {}  # by name, a tie's index in the region
-    indices: Mapping[str, Sequence[int]] = {}  # in a deployment, by table, each row's index in the region
 
 
 class Option(ABC, Generic[T]):

@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from tieline._io.options.option import Option, Scope
+from tieline._io.options.option import Option
 from tieline._io.outages.emergency import assumed, check_emergency, emergency_of
 from tieline._io.outages.match import Lost, home_of, matched, outages_of
 from tieline._io.outages.read import read_outages
 from tieline._io.outages.record import TABLES, Entry, Item, OutageList
+from tieline._io.scope import Scope
 from tieline._io.ties.split import Part, Split
 from tieline._network.outages import TIE
 from tieline._network.region import Region

@@ -13,7 +13,8 @@ from tieline._io.matpower import case as c
 from tieline._io.matpower.case import Case
 from tieline._io.matpower.islands import unfed_loads
 from tieline._io.numbers import read_number
-from tieline._io.options.option import Option, Scope
+from tieline._io.options.option import Option
+from tieline._io.scope import Scope
 from tieline._network.region import Region
 from tieline._network.shedding import HIGHEST_PRICE
 from tieline._network.snapshots import Unfed

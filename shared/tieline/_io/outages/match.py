@@ -17,9 +17,9 @@ from tieline._io.matpower import case as c
 from tieline._io.matpower.case import in_service, nodes_of
 from tieline._io.matpower.lookup import Lookup
 from tieline._io.matpower.rows import KIND_OF
-from tieline._io.options.option import Scope
 from tieline._io.outages.con import DC_LINK
 from tieline._io.outages.record import TABLES, Entry, Item, OutageList
+from tieline._io.scope import Scope
 from tieline._network.outages import ELEMENTS, OUTSIDE, TIE, Outage
 
 _LINES = ("branch", *c.DIRECT, "branchdc")

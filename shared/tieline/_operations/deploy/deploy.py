@@ -14,10 +14,10 @@ from tieline._core.text import read_model
 from tieline._core.wording import listed
 from tieline._io.matpower.case import TM_MIN, Case, in_service
 from tieline._io.options.chosen import Chosen
-from tieline._io.options.option import Scope
 from tieline._io.profile.day import Day
 from tieline._io.profile.record import Heading
 from tieline._io.profile.split import split_profile
+from tieline._io.scope import Scope
 from tieline._io.ties.split import check_interfaces, split_case
 from tieline._operations.deploy.compose import COMPOSE_FILE, Composer, hand_over
 from tieline._operations.deploy.image import CONTEXT_FOLDER, default_image, write_context

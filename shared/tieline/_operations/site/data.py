@@ -23,10 +23,10 @@ from tieline._io.matpower.case import Case, in_service
 from tieline._io.matpower.fields import TABLES, to_fields
 from tieline._io.matpower.islands import without_dead
 from tieline._io.options.chosen import Chosen
-from tieline._io.options.option import Scope
 from tieline._io.outages.emergency import emergency_of
 from tieline._io.profile.day import Day, FinalEnergy
 from tieline._io.profile.record import Profile
+from tieline._io.scope import Scope
 from tieline._io.ties.boundary import Half, boundary_ties, halves, paired
 from tieline._io.ties.cases import end_problems
 from tieline._io.ties.centre import centre_region
