@@ -16,6 +16,7 @@ from tieline._algorithms.settings import Private, Settings, solver_conflict, tak
 from tieline._core.errors import InputError
 from tieline._io.locate import bundled_folder
 from tieline._io.matpower.case import Case
+from tieline._io.matpower.notes import HELD
 from tieline._io.options import FLAGS
 from tieline._io.options.chosen import Chosen
 from tieline._io.profile.day import Day, FinalEnergy
@@ -100,6 +101,8 @@ class StudyOptions:
     def notes(self, case: Case, day: Day | None) -> list[str]:
         """What to say of the case and its day."""
         found = day.notes if day else list(case.notes)
+        if "controls" in self.chosen:
+            found = [note for note in found if not note.endswith(HELD)]
         own = Path(case.source).with_suffix(".csv") if case.source.endswith(".m") else None
         if self.profile is None and own and own.parent == bundled_folder() and own.exists():
             found.append(f"this is one period; `--profile {own.stem}` gives the day that comes with the case")

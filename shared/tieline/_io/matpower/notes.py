@@ -16,6 +16,8 @@ from tieline._io.matpower.ranges import has_range
 _NO_COSTS = "the case has no costs; a solve needs them, from --costs, or --objective redispatch or losses"
 _ALL_FREE = "every cost is 0, so any feasible point is optimal"
 
+HELD = "its tap and shift are held as stored, unless --controls moves them within their range"
+
 
 def case_notes(case: Case) -> Iterator[str]:
     yield from dead_notes(case)
@@ -34,8 +36,7 @@ def case_notes(case: Case) -> Iterator[str]:
         yield from about(table, stranded, "left out, as it is at an isolated bus")
     for about_dc in dc_notes(case):
         yield from about(*about_dc)
-    held = "its tap and shift are held as stored, unless --controls moves them within their range"
-    yield from about("branch", on["branch"] & has_range(case.branch), held)
+    yield from about("branch", on["branch"] & has_range(case.branch), HELD)
     gen, dcline = c.widened(case.gen, "gen"), case.dcline
     load = on["gen"] & (gen[:, c.PMIN] < 0) & (gen[:, c.PMAX] == 0) & gen[:, [c.QMIN, c.QMAX]].any(axis=1)
     free = "a load whose limits give no single power factor, so its Q is free within them"

@@ -47,6 +47,7 @@ class Controls(Option[str]):
         }
         if idle := [kind for kind in CHANGERS if kind in value and not moving[kind]]:
             what = " or ".join(kind.removesuffix("s") for kind in idle)
+            what += f" of region {scope.centre}" if scope.centre else ""
             yield f"--controls: no {what} in service has a range, so none is moved; {_SOURCES}"
         if ON_STEPS in value and found and not any(row.tap_steps or row.shift_steps for row in found):
             yield f"--controls {ON_STEPS}: no range has steps, so the result's are continuous"
