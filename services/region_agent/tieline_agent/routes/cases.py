@@ -18,7 +18,7 @@ from tieline_agent.routes.common import answer, read_body, refusals
 _Name = Annotated[
     str,
     Query(
-        pattern=r"^\w[^/\\\p{Cc}]*$",
+        pattern=r"^[^./\\~\x00-\x1f][^/\\\x00-\x1f]*$",
         max_length=60,
         description="The file's name, which gives its format as in the watched folder",
         examples=["North.m"],

@@ -61,7 +61,9 @@ Vector = Annotated[
 Scalar = bool | int | float | str | None
 
 
-Label = Annotated[str, Field(min_length=1, max_length=MAX_NAME, pattern=r"^[^\p{Cc}\p{Zl}\p{Zp}]*$")]
+# No control character or line break. They are spelled out, as not every reader of OpenAPI knows \p{Cc}.
+_ONE_LINE = r"^[^\x00-\x1f\x7f-\x9f\u2028\u2029]*$"
+Label = Annotated[str, Field(min_length=1, max_length=MAX_NAME, pattern=_ONE_LINE)]
 
 
 class Terms(Record):
