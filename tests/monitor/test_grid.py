@@ -134,6 +134,13 @@ def test_the_day_has_a_step_for_each_interval_and_then_the_plan():
     assert (first["held"], second["held"]) == ([False] * 3, [False, True, False])
 
 
+def test_a_retried_interval_keeps_its_place_and_losses_are_no_flow():
+    stage = Stage(TIES).run("12:00", FLOWS, ["South"]).run("12:15", FLOWS, ["South"])
+    stage.run("12:30", {}, only=["South"], run=1, state="failed").run("12:30", FLOWS | {"SN": 0.5})
+    assert [step["interval"] for step in stage.get("flows")["steps"]] == ["12:00", "12:15", "12:30"]
+    assert ties(stage)["SN"] == ("solved", 0)
+
+
 @pytest.mark.slow
 @pytest.mark.needs("chromium")
 def test_the_page_shows_the_grid_first():

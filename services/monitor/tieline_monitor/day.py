@@ -95,6 +95,9 @@ def _recent(lists: Mapping[str, Sequence[RunSummary]]) -> list[tuple[str, RunSum
         # A little under a day, since a label such as 12:00 comes round again.
         since = max(times) - timedelta(hours=24, minutes=-1)
         runs = [(name, run) for name, run in runs if not run.started_at or _start(run) > since]
+    # A centre that comes back may first fail an interval under a number that the others are long past.
+    solved = {_key(run.interval) for _, run in runs if run.interval and is_good(run)}
+    runs = [(n, r) for n, r in runs if is_good(r) or not r.interval or _key(r.interval) not in solved]
     return sorted(runs, key=lambda pair: pair[1].run)
 
 

@@ -12,6 +12,7 @@ from tieline._operations.status.agent import AgentStatus, RunSummary
 from tieline._operations.status.flows import PublishedTie
 
 _MOST_TIES = 1000  # of one link, which an agent only counts
+_NOTHING_MW = 1e-3
 
 
 class Tie(Row):
@@ -74,7 +75,6 @@ def _of_pair(pair: tuple[str, ...], told: Mapping[str, list[PublishedTie]]) -> l
     for first in sorted(names, key=lambda tie: natural(tie.name)):
         ends = {region: tie for region, own in told.items() for tie in own if tie.name == first.name}
         flows = {region: tie.p_mw for region, tie in ends.items() if tie.p_mw is not None}
-        sender = max(flows, key=flows.__getitem__, default=None)
         loadings = [tie.loading_percent for tie in ends.values() if tie.loading_percent is not None]
         found.append(
             Tie(
@@ -83,9 +83,18 @@ def _of_pair(pair: tuple[str, ...], told: Mapping[str, list[PublishedTie]]) -> l
                 kind=first.kind,
                 state=first.state,
                 flows=flows,
-                p_mw=None if sender is None else flows[sender] * (1 if sender == pair[0] else -1),
+                p_mw=_sent(pair[0], flows),
                 loading_percent=max(loadings, default=None),
                 held_from=first.held_from,
             )
         )
     return found
+
+
+def _sent(first: str, flows: Mapping[str, float]) -> float | None:
+    if not flows:
+        return None
+    if len(flows) == 2 and min(flows.values()) > -_NOTHING_MW:
+        return 0.0  # Nothing arrives: the ends only feed the losses.
+    sender = max(flows, key=flows.__getitem__)
+    return flows[sender] if sender == first else -flows[sender]

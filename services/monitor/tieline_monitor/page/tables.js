@@ -73,7 +73,7 @@ export function drawRuns({ runs }) {
   const rows = [...runs].reverse().map((run) =>
     html("tr", {},
       heading(String(run.run)),
-      cell(html("bdi", { class: /^\S{1,20}$/.test(run.interval) ? "whole" : "" }, run.interval ?? "–")),
+      cell(html("bdi", { class: run.interval?.length <= 20 ? "whole" : "" }, run.interval ?? "–")),
       cell(when(run.started_at)),
       cell(pill(run),
         run.what_if && html("small", {}, "what-if"),
