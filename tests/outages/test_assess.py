@@ -16,6 +16,8 @@ from support.centres import tieline as command
 from tieline._algorithms.assess import chord, together
 from tieline._core.graph import bridges
 from tieline._io.matpower import case as c
+from tieline._io.matpower import rows
+from tieline._network.equipment.vsc import VSC
 
 slow = pytest.mark.slow
 IEEE14 = "pglib_opf_case14_ieee"
@@ -100,7 +102,7 @@ def test_newton_alone_finds_the_same(monkeypatch):
 
 def test_the_hardest_outage_sets_the_exchanges_however_many_there_are():
     result = solved("rts73_n1")
-    hardest = [("branch", k) for k in (10, 29, 68, 86)]
+    hardest = [("branch", k) for k in (10, 12, 24, 29, 41, 51, 68, 86, 89, 106, 118, 119)]
     few, every = (tieline.assess("rts73_n1", result, outages) for outages in (hardest, "all"))
     assert Counter(o.state for o in every.outages) == {
         "passes": 107,
@@ -108,7 +110,7 @@ def test_the_hardest_outage_sets_the_exchanges_however_many_there_are():
         "diverges": 3,
         "splits": 2,
     }
-    assert every.exchanges <= few.exchanges <= 36
+    assert every.exchanges == few.exchanges <= 36
 
 
 def test_what_would_not_fit_in_a_message_waits_and_gives_the_same(monkeypatch):
@@ -119,7 +121,7 @@ def test_what_would_not_fit_in_a_message_waits_and_gives_the_same(monkeypatch):
     assert in_turn.exchanges > at_once.exchanges
 
 
-@pytest.mark.parametrize("regions", [1, "areas", 6])
+@pytest.mark.parametrize("regions", [1, "areas", pytest.param(6, marks=slow)])
 def test_outages_of_several_branches_split_the_grid_where_a_graph_search_says(regions, tmp_path):
     result, random = solved("ieee39_n1"), np.random.default_rng(1)
     ends = {row.index: (row.from_bus, row.to_bus) for row in result.branches}
@@ -127,8 +129,8 @@ def test_outages_of_several_branches_split_the_grid_where_a_graph_search_says(re
     groups = sorted(
         {frozenset(random.choice(sorted(ends.keys() - radial), 3).tolist()) for _ in range(14)}, key=sorted
     )
-    rows = [f"branch,{k},group {n}" for n, group in enumerate(groups) for k in group]
-    (file := tmp_path / "list.csv").write_text("\n".join(["element,id,name", *rows]))
+    lines = [f"branch,{k},group {n}" for n, group in enumerate(groups) for k in group]
+    (file := tmp_path / "list.csv").write_text("\n".join(["element,id,name", *lines]))
 
     def islands(lost):
         graph = networkx.MultiGraph(pair for k, pair in ends.items() if k not in lost)
@@ -164,9 +166,24 @@ def test_to_need_more_than_all_the_room_is_a_violation_and_the_flow_is_still_sol
 
 
 def test_a_converter_that_cannot_hold_its_powers_is_a_violation():
-    (tap,) = (v for v in only("ieee39_n1", ("branch", 6)).violations if v.element == "lcc")
-    assert (tap.quantity, tap.limit) == ("inverter tap", 1.3)
-    assert tap.value > 1.3
+    case, result = tieline.load_case("ieee39_n1"), solved("ieee39_n1").model_copy(update={"case_digests": {}})
+    link, lcc = result.lcc[0], np.pad(case.lcc[:, :18], ((0, 0), (0, 2)))
+    lcc[:, 18:] = lcc[:, 12:14]
+    lcc[0, 18:] = link.inverter.tap
+    entry = only(replace(case, lcc=lcc), ("branch", 15), "areas", result)
+    ((quantity, limit),) = ((v.quantity, v.limit) for v in entry.violations)
+    assert (quantity, limit) == ("inverter tap", pytest.approx(link.inverter.tap))
+    assert only(case, ("branch", 15), "areas").state == "passes"
+
+
+def test_a_station_needs_at_its_own_voltage_what_it_was_solved_with():
+    result, region = solved("three_islands_mtdc"), rows.whole(tieline.load_case("three_islands_mtdc"))
+    voltage = {bus.bus: np.array([1.0, 0.9]) * bus.vm_pu for bus in result.buses}
+    for row, out in zip(region.converters, result.converters, strict=True):
+        p, q, inner, current = (own.values for own in VSC.holding(row, out, {}, voltage, region.base_mva))
+        solved_with = out.p_converter_mw, out.q_converter_mvar, out.vm_converter_pu, out.i_pu
+        assert (p[0], q[0], inner[0], current[0]) == pytest.approx(solved_with, abs=1e-6)
+        assert inner[1] < inner[0]
 
 
 def test_a_solution_beyond_the_point_of_collapse_does_not_pass():

@@ -36,7 +36,7 @@ class Chord:
         point = Point(
             grid.admittance, grid.voltage, units.shares(np.array([-1]))[0, :, 0], units.holding >= 0
         )
-        self.flow, self._linear = flow, Linear(flow, point)
+        self.flow, self._linear = flow, Linear(flow, point, many=True)
 
     def factor(self, graph: Graph) -> Coroutine[None]:
         flow, self._equivalent = self.flow, Equivalent(self._linear.system)

@@ -5,7 +5,8 @@ its active balance, then its reactive one. A unit that holds a voltage is a very
 row, so the matrix has one shape whichever units are at their limits.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from tieline._algorithms.assess.boundary import Elimination, Layout
 from tieline._algorithms.assess.grid import Grid, Loss
 from tieline._algorithms.assess.units import Units
 from tieline._core.arrays import Complexes, Floats, Indices, Mask
+from tieline._solvers.triangular import Staged
 
 Sides = NDArray[np.int8]  # 1 at the upper limit, −1 at the lower, and 0 between them
 _SPRING = 1e6  # times the bus's own admittance
@@ -145,9 +147,9 @@ class Point(NamedTuple):
 
 
 class Linear:
-    """The region's factored equations, with its inputs held."""
+    """The region's factored equations, with its inputs held. `many` prepares them for many solves."""
 
-    def __init__(self, flow: Flow, point: Point) -> None:
+    def __init__(self, flow: Flow, point: Point, *, many: bool = False) -> None:
         grid, units, size = flow.grid, flow.units, flow.grid.size
         self._flow, entries, voltage = flow, point.admittance.tocoo(), point.voltage
         row, node = entries.coords
@@ -166,18 +168,13 @@ class Linear:
             (flow.stiffness[references], references, references),
             (-point.shares, units.sharing, 2 * len(voltage) + units.island),
         ]
-        values, *at = map(np.concatenate, zip(*parts, strict=True))
-        whole = sparse.csc_array(
-            (values, tuple(at)), shape=(2 * size, 2 * len(voltage) + flow.islands.number)
-        )
-        try:
-            self._solve = splu(
-                whole[:, : 2 * size], "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True}
-            ).solve
-        except RuntimeError:  # It is singular.
-            self._solve = np.zeros_like
-        self.following = self.solve(whole[:, 2 * size :].toarray())
+        values, row, column = map(np.concatenate, zip(*parts, strict=True))
+        own, inputs = column < 2 * size, np.zeros((2 * size, 2 * (len(voltage) - size) + flow.islands.number))
+        np.add.at(inputs, (row[~own], column[~own] - 2 * size), values[~own])
+        matrix = sparse.csc_array((values[own], (row[own], column[own])), shape=(2 * size, 2 * size))
+        self.solve: Callable[[Floats], Floats] = np.zeros_like  # if it is singular
+        with suppress(RuntimeError):
+            factors = splu(matrix, "MMD_AT_PLUS_A", 0.01, 1, 1, options={"SymmetricMode": True})
+            self.solve = Staged(factors).solve if many else factors.solve
+        self.following = self.solve(inputs)
         self.system = Elimination(flow.layout, flow.outputs(self.following))
-
-    def solve(self, right: Floats) -> Floats:
-        return np.asarray(self._solve(right))
