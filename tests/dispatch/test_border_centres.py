@@ -108,7 +108,8 @@ def test_centres_need_no_costs_but_one_objective(centres, tmp_path):
     ran = tieline("site", "run", centres.folders["North"])
     assert re.search("the objective is (losses in region East|redispatch in region North) and", ran.err)
 
-    centres.site("update", "North", centres.cases["North"])  # its prices last
+    exports = written(tmp_path / "borders.csv", HEADER + "North,,40,\n")
+    centres.site("update", "North", centres.cases["North"], "--borders", exports)  # its prices last
     for name in NAMES[1:]:
         centres.site("update", name, "--objective", "redispatch")
     results = centres.solve("North")

@@ -48,7 +48,9 @@ def test_the_optimum_within_a_limit(method, row, optimum, price):
     assert tieline.verify("ieee39_hvdc", result, borders=borders(row)).ok
 
 
-@pytest.mark.parametrize("case", ["kundur11_async", "three_islands_mtdc"])
+@pytest.mark.parametrize(
+    "case", ["kundur11_async", pytest.param("three_islands_mtdc", marks=pytest.mark.slow)]
+)
 @pytest.mark.parametrize("side", [0, 1])
 def test_a_shadow_price_is_what_one_more_mw_saves_on_dc_ties(case, side):
     def solved(mw=None):
