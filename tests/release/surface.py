@@ -47,6 +47,7 @@ def signature(function):
 
 def python_names():
     case = tieline.load_case(CASE)
+    tieline.Result.model_rebuild()  # Its signature is made when it is first used.
     return {
         "names": dict.fromkeys(tieline.__all__, True),
         "signatures": {call: signature(attrgetter(call)(tieline)) for call in _CALLS.split()},

@@ -121,7 +121,6 @@ class Case:
     names: Mapping[str, tuple[str, ...]] = field(default_factory=dict, repr=False)
     notes: tuple[str, ...] = ()
     dead: tuple[int, ...] = field(default=(), repr=False)
-    sheds: bool = field(default=False, repr=False)
     busdc: Table = field(default_factory=lambda: np.zeros((0, len(COLUMNS["busdc"]))), repr=False)
     convdc: Table = field(default_factory=lambda: np.zeros((0, len(COLUMNS["convdc"]))), repr=False)
     branchdc: Table = field(default_factory=lambda: np.zeros((0, len(COLUMNS["branchdc"]))), repr=False)
@@ -131,6 +130,7 @@ class Case:
     if_map: Table = field(default_factory=lambda: np.zeros((0, 2)), repr=False)
     if_lims: Table = field(default_factory=lambda: np.zeros((0, 3)), repr=False)
     redispatch: Table = field(default_factory=lambda: np.zeros((0, 2)), repr=False)
+    sheds: bool = field(default=False, repr=False)
 
 
 def nodes_of(case: Case, table: str) -> Table:
