@@ -11,7 +11,7 @@ into its inbox. The day is that of `cases/sites/*.day.csv`, with a tie's trip an
 import time
 import tomllib
 from collections import Counter
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from datetime import UTC, datetime
 from functools import partial
 
@@ -133,8 +133,11 @@ class ControlRoom(Processes):
 
     def _rss(self, name):
         agent = psutil.Process(self.running[name].pid)
-        solver = min(agent.children(), key=psutil.Process.create_time)  # A later one reads the inbox.
-        return (agent.memory_info().rss + solver.memory_info().rss) / 1e6
+        size = agent.memory_info().rss
+        for child in agent.children():
+            with suppress(psutil.Error):  # One that reads the inbox may just have ended.
+                size += child.memory_info().rss * ("tieline_agent.worker" in child.cmdline())
+        return size / 1e6
 
     def live(self, tell=lambda start: None):
         """Plays the world around the agents: their data, their links and their supervisor."""
