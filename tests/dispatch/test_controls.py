@@ -58,7 +58,7 @@ def test_the_optimum_is_that_of_plain_branches_at_its_ratios_and_no_nearby_ratio
         assert cost(moved(case, found | {SHIFTING_TIE: other})) > optimum.objective + 1e-3
 
 
-@pytest.mark.parametrize("method", ["newton", "sadmm", "sadmm-lean"])
+@pytest.mark.parametrize("method", ["newton", "sadmm", pytest.param("sadmm-lean", marks=pytest.mark.slow)])
 def test_every_method_finds_it_and_the_same_steps(optimum, method):
     result = api.solve(case := ranged(5), method=method, controls=BOTH)
     assert result.objective == pytest.approx(optimum.objective, rel=1e-5)
@@ -87,6 +87,7 @@ def test_the_solved_case_is_another_programs_power_flow(tmp_path):
     assert flow["branch"][:, 14] == pytest.approx([row.q_from_mvar for row in result.branches], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_vector_group_and_a_shunt_at_the_terminal_stay_with_a_moving_tie(case):
     branch = case.tables()["branch"]
     branch.loc[[TIE, SHIFTING_TIE, 73], "angle"] = 150, -150, 150
@@ -110,6 +111,7 @@ def test_a_limit_has_its_price():
     assert limits.shadow_price["control", SHIFTING_TIE] == pytest.approx(saved / 0.01, rel=0.02)
 
 
+@pytest.mark.slow
 def test_each_period_has_its_own_ratios_and_none_while_its_branch_is_out():
     case, day = (
         ranged(21),
@@ -121,6 +123,7 @@ def test_each_period_has_its_own_ratios_and_none_while_its_branch_is_out():
     assert result.periods[1].objective == pytest.approx(cost(case, controls=f"{BOTH},steps"), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_steps_that_are_not_feasible_are_said_to_be_so():
     case = ranged()
     case.branch[SHIFTING_TIE - 1, [c.TA_MIN, c.TA_MAX, c.TA_STEPS]] = -60, 60, 2
@@ -150,6 +153,7 @@ def test_without_the_option_ranges_change_nothing(case):
     assert not {"controls", "stepped", "tap"} & {*result.model_dump(), *result.model_dump()["branches"][0]}
 
 
+@pytest.mark.slow
 def test_only_a_ties_owner_knows_its_range_and_a_restored_machine_rounds_alike():
     grid, homes, *_ = posed(ranged(5), "areas", StudyOptions.of(controls=BOTH))
     regions, newton = {region.name: region for region in cut(grid, homes)}, Settings(method="newton")

@@ -142,3 +142,23 @@ def test_a_centre_that_keeps_the_release_is_told_that_it_cannot_secure(
     code, _, err = tieline("site", "run", "North", "--secure")
     assert code == 1
     assert "region South has an older release, which cannot secure a dispatch" in err
+
+
+@pytest.mark.slow
+def test_a_centre_that_keeps_the_release_runs_beside_moving_taps_but_refuses_their_steps(
+    release, site, done, tieline, environment_of
+):
+    def update(steps):
+        ranges = f"mpc.branch_oltc_pst = [1 1 0 0 0; 0.95 1.05 0 0 {steps}; 1 1 0 0 0];\n"
+        (site.folder / "new.m").write_text((site.folder / "files/North.m").read_text() + ranges)
+        done("site", "update", "North", "new.m", "--controls", "taps")
+
+    update(0)
+    site.start("South", environment=environment_of(release))
+    site.start("North")
+    site.get("South", "/healthz")
+    assert solve(site, done)["North"]["controls"][0]["tap"] != 1
+    update(11)
+    code, _, err = tieline("site", "run", "North")
+    assert code == 1
+    assert "controls with steps" in err
