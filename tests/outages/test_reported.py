@@ -78,7 +78,7 @@ def test_without_the_list_only_named_outages_cannot_be_checked(case, plain, secu
 
 def test_the_tables_and_the_report_show_them(case, secured, tmp_path):
     secured.save(tmp_path / "tables", case)
-    outages, moves = (pd.read_csv(tmp_path / f"tables/{name}.csv") for name in ("outages", "moves"))
+    outages, moves = (pd.read_csv(tmp_path / f"tables/{name}.csv") for name in ("outages", "corrections"))
     assert (outages[outages.binds].id.tolist(), moves.id.unique().tolist()) == ([4], [2, 4])
     worst = secured.tables(case)["worst_loadings"].sort_values("loading_percent").iloc[-1]
     assert worst.loading_percent == pytest.approx(100, abs=0.01)

@@ -11,7 +11,7 @@ _OUTAGE = "element id name region"
 HEADERS = {
     "outages": f"{_OUTAGE} state worst_loading_percent binds",
     "violations": f"{_OUTAGE} violated_element violated_id violated_region quantity value limit amount unit",
-    "moves": f"{_OUTAGE} moved_element moved_id quantity before after",
+    "corrections": f"{_OUTAGE} moved_element moved_id quantity before after",
     "worst_loadings": f"index tie loading_percent {' '.join(f'outage_{name}' for name in _OUTAGE.split())}",
 }
 
@@ -30,7 +30,7 @@ def outage_rows(result: ResultFile) -> dict[str, list[Sequence[Any]]]:
             for e in entries
             for v in e.violations
         ],
-        "moves": [
+        "corrections": [
             (*key(e), m.element, m.id, m.quantity, m.before, m.after) for e in entries for m in e.moves
         ],
         "worst_loadings": [
