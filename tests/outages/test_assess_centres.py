@@ -111,3 +111,20 @@ def test_a_kill_in_mid_run_changes_no_result(centres):
     undisturbed = run(2, Terms(assess=1))
     assert all(part["dispatch"]["outages"] for part in undisturbed)
     assert run(3, Terms(assess=1), every=17) == undisturbed
+
+
+def test_each_period_of_a_horizon_is_assessed(centres, tmp_path):
+    (day := tmp_path / "day.csv").write_text("time,load_scale\n2026-01-14T08:00,1\n2026-01-14T09:00,0.9\n")
+    centres.three(SITES / "ties.csv", "--method", "newton", "--profile", day)
+    listing(centres, "North", "branch,2", "gen,2")
+    centres.solve("East", "--horizon")
+    north = assess(centres, "East", names=["North"])["North"]
+    first, second = (own(period)["branch", 2]["worst_loading_percent"] for period in north["periods"])
+    assert first != second
+    assert own(north)["branch", 2]["worst_loading_percent"] == max(first, second)
+    (file := tmp_path / "own.json").write_text(json.dumps(north))
+    done("verify", centres.folders["North"], file)
+    centres.site("result", "North", "--run", 1, "--out", tmp_path / "solved.html")
+    for out in ("found.html", "tables"):
+        assert command("site", "result", centres.folders["North"], "--out", tmp_path / out).code == 1
+        assert (tmp_path / out).exists()
