@@ -52,4 +52,4 @@ class Staged:
         values = right.take(self._rows, 0)
         for at, known, coupling, inverse in self._stages:
             values[at] = inverse @ (values[at] - coupling @ values[known] if coupling.nnz else values[at])
-        return values.take(self._columns, 0)
+        return np.asarray(values.take(self._columns, 0))

@@ -12,6 +12,7 @@ from tieline._algorithms.assess.exact import newton
 from tieline._algorithms.assess.findings import Findings
 from tieline._algorithms.assess.flow import Columns, Flow
 from tieline._algorithms.assess.grid import Grid
+from tieline._algorithms.assess.listing import as_counts
 from tieline._algorithms.assess.together import Job, Together
 from tieline._algorithms.assess.topology import Pieces
 from tieline._algorithms.assess.units import Units
@@ -74,9 +75,9 @@ def assess(
         ]
         for grid, own in zip(grids, pieces, strict=True)
     ]
-    totals = (yield from graph.all_reduce(flow_sizes=sizes))["flow_sizes"].astype(int).reshape(len(grids), -1)
+    totals = (yield from graph.all_reduce(flow_sizes=sizes))["flow_sizes"].reshape(len(grids), -1)
     periods, first = [], []
-    for k, (buses, *counts) in enumerate(totals.tolist()):
+    for k, (buses, *counts) in enumerate(map(as_counts, totals)):
         period = _Period(jobs, grids[k], outages, state[k], buses)
         ends = dict(zip(pairs, counts[len(graph.neighbours) :], strict=True))
         begin = partial(

@@ -8,11 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from tieline._algorithms.assess import PASSES, VIOLATED
-from tieline._algorithms.assess.flow import Columns
+from tieline._algorithms.assess.flow import Columns, Sides
 from tieline._algorithms.assess.grid import Grid, results_of
 from tieline._core.arrays import Complexes, Floats, Indices, Mask
 from tieline._core.nodes import bus_of
 from tieline._network.equipment.branch import BRANCH
+from tieline._network.equipment.kind import Equipment
 from tieline._network.equipment.registry import KEYED, KINDS
 from tieline._network.outages import ELEMENTS, OUTSIDE, Outage
 from tieline._network.security import (
@@ -26,7 +27,7 @@ from tieline._network.security import (
 )
 from tieline._network.ties import named_ties
 
-_UNSTABLE = 1e-4  # p.u.
+_LEEWAY = 1e-4  # in p.u., but for the voltage limits of buses
 _STATES: tuple[State, ...] = "passes", "violated", "diverges", "splits"
 
 
@@ -61,31 +62,33 @@ class Findings:
         size = np.abs(voltage)
         branches, owners = columns.lost[:, converged[columns.lost[1]]]
         self._branches(numbers, voltage, size, (branches, (np.cumsum(converged) - 1)[owners]))
-        buses = grid.region.buses
-        self._beyond(
-            numbers, "buses", buses.bus, "voltage", size[: grid.size], buses.vm_min, buses.vm_max, "p.u."
-        )
+        self._voltages(numbers, size, (columns.limited * (columns.low < columns.high))[:, converged], columns)
         self._balances(columns, converged)
-        # A unit at its limit with the voltage beyond its set-point is past the point of collapse.
-        at, sides = columns.flow.units.holding, (columns.limited * (columns.low < columns.high))[:, converged]
-        held = np.abs(grid.voltage[at, np.newaxis])
-        limits = np.where(sides < 0, held - _UNSTABLE, np.nan), np.where(sides > 0, held + _UNSTABLE, np.nan)
-        self._beyond(numbers, "buses", buses.bus[at], "voltage stability", size[at], *limits, "p.u.")
         for kind in KINDS:
             if kind.converts and len(rows := getattr(grid.region, kind.key)):
                 for row, out in zip(rows, results_of(rows, getattr(grid.point, kind.key)), strict=True):
-                    there = self._spared(numbers, kind.key, row.index)
-                    sizes = {
-                        bus: size[grid.place[bus], there] for bus in kind.buses(row) if bus in grid.place
-                    }
-                    was = {bus: abs(grid.voltage[grid.place[bus]]) for bus in sizes}
-                    for quantity, values, low, high, unit in kind.holding(row, out, was, sizes, grid.base):
-                        both = np.array([[low], [high]], float)
-                        self._beyond(
-                            numbers[there], kind.key, [row.index], quantity, values[None], *both, unit
-                        )
+                    self._converter(kind, row, out, numbers, size)
         for number in numbers.tolist():
             self._violations[number] += self._dc_balances(self._outages[number])
+
+    def _voltages(self, numbers: Indices, size: Floats, sides: Sides, columns: Columns) -> None:
+        grid, buses, at = self._grid, self._grid.region.buses, columns.flow.units.holding
+        limits = buses.vm_min, buses.vm_max
+        self._beyond(numbers, "buses", buses.bus, "voltage", size[: grid.size], *limits, "p.u.", LEEWAY_PU)
+        # A unit at its limit with the voltage beyond its set-point is past the point of collapse.
+        held = np.abs(grid.voltage[at, np.newaxis])
+        limits = np.where(sides < 0, held, np.nan), np.where(sides > 0, held, np.nan)
+        self._beyond(numbers, "buses", buses.bus[at], "voltage stability", size[at], *limits, "p.u.")
+
+    def _converter(
+        self, kind: Equipment[Any, Any], row: Any, out: Any, numbers: Indices, size: Floats
+    ) -> None:
+        grid, there = self._grid, self._spared(numbers, kind.key, row.index)
+        now = {bus: size[grid.place[bus], there] for bus in kind.buses(row) if bus in grid.place}
+        was = {bus: abs(grid.voltage[grid.place[bus]]) for bus in now}
+        for quantity, values, *limits, unit in kind.holding(row, out, was, now, grid.base):
+            low, high = np.array(limits, float)[:, np.newaxis]
+            self._beyond(numbers[there], kind.key, [row.index], quantity, values[np.newaxis], low, high, unit)
 
     def _branches(
         self, numbers: Indices, voltage: Complexes, size: Floats, lost: tuple[Indices, Indices]
@@ -182,9 +185,10 @@ class Findings:
         low: Floats,
         high: Floats,
         unit: str,
+        leeway_pu: float = _LEEWAY,
     ) -> None:
         """`values` has a row for each id, and a column for each outage."""
-        leeway = LEEWAY_MVA if unit.startswith("M") else LEEWAY_PU
+        leeway = LEEWAY_MVA if unit.startswith("M") else leeway_pu
         for sign, limit in ((-1, low), (1, high)):
             limit = np.broadcast_to(limit if limit.ndim > 1 else limit[:, np.newaxis], values.shape)
             for k, column in np.argwhere(sign * (values - limit) > leeway).tolist():

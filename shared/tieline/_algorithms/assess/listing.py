@@ -2,13 +2,23 @@
 
 import numpy as np
 
+from tieline._core.arrays import Floats
+from tieline._core.limits import MAX_ROWS
 from tieline._network.links import links_of
 from tieline._network.outages import OUTSIDE, Outage
 from tieline._network.region import Region
 from tieline._protocol.rounds.coroutine import Coroutine
 from tieline._protocol.rounds.gather import Graph
+from tieline._protocol.rounds.step import RunAborted
 
 _Lost = dict[tuple[str, int], dict[str, tuple[int, ...]]]  # by owner and number
+
+
+def as_counts(totals: Floats) -> list[int]:
+    """Arrays are made to these sizes, so a neighbour's fault must not make them huge."""
+    if not ((totals >= 0) & (totals <= MAX_ROWS)).all():
+        raise RunAborted("the regions' counts of outages, ties or buses are beyond any grid's")
+    return [int(count) for count in totals.tolist()]
 
 
 def all_outages(region: Region, graph: Graph) -> Coroutine[list[Outage]]:
@@ -18,7 +28,7 @@ def all_outages(region: Region, graph: Graph) -> Coroutine[list[Outage]]:
     names, own = list(graph.neighbours), [outage for outage in region.outages if outage.owner == graph.me]
     highest = max((outage.number for outage in own), default=0)
     totals = yield from graph.all_reduce(outage_counts=[highest * (name == graph.me) for name in names])
-    counts = dict(zip(names, totals["outage_counts"].astype(int).tolist(), strict=True))
+    counts = dict(zip(names, as_counts(totals["outage_counts"]), strict=True))
     keys = [(name, number) for name in names for number in range(1, counts[name] + 1)]
     known = {(outage.owner, outage.number): outage for outage in region.outages}
     used = yield from graph.all_reduce(outage_numbers=[key in known and key[0] == graph.me for key in keys])
