@@ -96,7 +96,8 @@ def exit_unless_solved(result: ResultFile) -> None:
     if not result.converged:
         print(printable(f"{result.status}: {result.message}"), file=sys.stderr)
     elif result.secure is False:
-        print("not secure: an outage is not survived", file=sys.stderr)
+        unmoved = " with no corrective moves, which `assess` does not look for" * result.assessed
+        print(f"not secure: an outage is not survived{unmoved}", file=sys.stderr)
     else:
         return
     raise typer.Exit(1)
