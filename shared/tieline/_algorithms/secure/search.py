@@ -112,7 +112,8 @@ class Search:
 
     def _go_on(self) -> None:
         self.suspects = [own.key for own in self.kept[self.proven :] if own.key in self.suspects]
-        if not (self.suspects or self.changed) and self.proven < len(self.kept):
+        # A solve for the cost that has once failed is not risked again on outages that may conflict.
+        if not (self.suspects or (self.changed and self.singly)) and self.proven < len(self.kept):
             self.suspects = [self.kept[-1].key]
         self.solve = "together" if self.suspects else "cost"
         if not (self.suspects or self.changed):
