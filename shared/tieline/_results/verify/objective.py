@@ -26,7 +26,11 @@ def value_of(objective: str, case: Case, point: Point) -> float:
 
 
 def move_errors(case: Case, point: Point) -> list[tuple[float, str]]:
-    """How far each reported move is from the unit's output less its schedule."""
-    moves = {row.number: row.p_mw - case.gen[row.number - 1, c.PG] for row in point.generators}
-    errors = {row.number: abs(moves.get(row.number, np.inf) - row.move_mw) for row in point.moves}
-    return [(float(np.nan_to_num(error, nan=np.inf)), f"generator {k}") for k, error in errors.items()]
+    """How far each reported move is from the unit's schedule, its output, and their difference."""
+    units, found = {row.number: (case.gen[row.number - 1, c.PG], row.p_mw) for row in point.generators}, []
+    for row in point.moves:
+        schedule, mw = units.get(row.number, (0.0, np.inf))
+        pairs = (row.schedule_mw, schedule), (row.p_mw, mw), (row.move_mw, mw - schedule)
+        error = np.max([abs(given - true) for given, true in pairs if given is not None])
+        found.append((float(np.nan_to_num(error, nan=np.inf)), f"generator {row.number}"))
+    return found

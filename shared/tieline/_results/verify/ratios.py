@@ -24,8 +24,11 @@ def case_as_set(case: Case, point: Point) -> Case:
 
 
 def ratio_excesses(case: Case, point: Point, *, on_steps: bool) -> Iterator[tuple[str, float, str]]:
-    """A value is right if it is the stored one, or within its range; and `on_steps`, at one of them."""
-    rows = c.widened(case.branch, "branch")
+    """A value is right if it is the stored one, or within its range; and `on_steps`, at one of them.
+
+    The list of controls, from which an operator sets them, must say the same as the branches.
+    """
+    rows, controls = c.widened(case.branch, "branch"), {row.number: row for row in point.controls}
     for out in (out for out in point.branches if 1 <= out.number <= len(rows)):
         texts = step_tables(case, out.number - 1) or ("", "")
         for (kind, (check, field)), text in zip(_CHECKS.items(), texts, strict=True):
@@ -37,5 +40,6 @@ def ratio_excesses(case: Case, point: Point, *, on_steps: bool) -> Iterator[tupl
                 allowed += steps.values if text.strip() else np.linspace(low, high, steps.number).tolist()
             elif low < high:
                 allowed.append(min(max(value, low), high))
-            excess = np.nan_to_num(np.abs(np.subtract(allowed, value)).min(), nan=np.inf)
+            apart = abs(getattr(controls.get(out.number, out), field) - value)
+            excess = np.nan_to_num(np.maximum(np.abs(np.subtract(allowed, value)).min(), apart), nan=np.inf)
             yield check, float(excess), f"branch {out.number}"

@@ -88,6 +88,13 @@ class _Ramp(_Row):
 
 class _Move(_Row):
     move_mw: float
+    schedule_mw: float | None = None
+    p_mw: float | None = None
+
+
+class _Control(_Row):
+    tap: float
+    shift_degree: float
 
 
 class _Interface(_Row):
@@ -176,6 +183,7 @@ class Point(_Tables):
     shed_mw: float | None = None
     spilled_mw: float | None = None
     moves: list[_Move] = []
+    controls: list[_Control] = []
     borders: list[_Border] = []
     interfaces: list[_Interface] = []
     outages: list[ReportedOutage] = []
