@@ -13,6 +13,8 @@ from tieline._algorithms.opening import OUTDATED, Opening
 from tieline._algorithms.settings import Private, Settings
 from tieline._algorithms.stage import Solved
 from tieline._algorithms.tuning import TUNINGS
+from tieline._algorithms.verdicts import unproven
+from tieline._network.border_causes import pushes_out
 from tieline._network.dispatch import Dispatch
 from tieline._network.opf.statement import Compiler
 from tieline._network.region import Region
@@ -147,6 +149,8 @@ class Machine:
                 continue
             before = run.round
             record, verdict = yield from method.iterate()
+            if verdict and verdict.status == "infeasible" and method.dispute:
+                verdict = unproven(verdict) if pushes_out(method.dispatch()) else verdict
             run.counted = run.iterations + record.iteration
             self._iteration = record.model_copy(update={"iteration": run.counted})
             run.ended, run.verdict = (verdict, None) if self._opening.stages else (None, verdict)

@@ -11,6 +11,10 @@ from tieline._protocol.rounds.step import Verdict
 from tieline._solvers.ipopt import Outcome
 
 _MOST_TIES = 3
+_NO_POINT = (
+    "Each region could be run if its ties carried what it asks, but the grid as a whole has no operating "
+    "point. Check the load against the units' limits, and the lines that feed these ties."
+)
 
 
 def _named(regions: list[str]) -> str:
@@ -34,12 +38,13 @@ def unsolved(graph: Graph, totals: Totals) -> Coroutine[Verdict]:
 
 
 def cannot_agree(dispute: str) -> Verdict:
-    return Verdict(
-        "infeasible",
-        f"no price brings agreement{dispute}. Each region could be run if its ties carried what it asks, but "
-        "the grid as a whole has no operating point. Check the load against the units' limits, and the lines "
-        "that feed these ties.",
-    )
+    return Verdict("infeasible", f"no price brings agreement{dispute}. {_NO_POINT}")
+
+
+def unproven(verdict: Verdict) -> Verdict:
+    """What is left of `cannot_agree` where prices cannot tell, as when the ties would have to lose more."""
+    doubt = "The method stalled, and the grid may yet have an operating point; try `newton`."
+    return Verdict("failed", verdict.message.replace(_NO_POINT, doubt))
 
 
 def prices_ran_away(dispute: str) -> Verdict:

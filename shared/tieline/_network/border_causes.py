@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 from tieline._core.wording import listed
-from tieline._network.equipment.border import BORDER, Border
+from tieline._network.dispatch import Dispatch
+from tieline._network.equipment.border import BORDER, LEEWAY_MW, Border
 from tieline._network.region import Region
 
 _UNSOLVED = ("infeasible", "failed", "iteration_limit")  # the ends that a limit may have caused
@@ -50,6 +51,12 @@ def _must_lose(region: Region, row: Border) -> bool:
     ties = [tie for end in row.ends for tie in getattr(region, end.table) if tie.index == end.index]
     lossy = all(any(getattr(tie, name, 0.0) > 0 for name in _LOSSES) for tie in ties)
     return lossy and (row.max_mw or 0.0) < -_SLACK_MW
+
+
+def pushes_out(dispatch: Dispatch) -> bool:
+    """Whether a lower limit makes the region send more than it would. The ties might yet lose that much."""
+    rows = (row for point in dispatch.snapshots for row in point.borders if row.min_mw is not None)
+    return any((row.shadow_price or 0.0) < 0 and row.p_mw <= (row.min_mw or 0.0) + LEEWAY_MW for row in rows)
 
 
 def hinted(regions: Sequence[Region], status: str, message: str) -> str:
