@@ -1,9 +1,12 @@
 """Shedding, borders, redispatch and taps in one study."""
 
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 
 import tieline
+from support.centres import done
+from support.centres import tieline as command
 
 
 @pytest.fixture(scope="module")
@@ -24,3 +27,46 @@ def test_each_has_its_table(study):
     assert tables["borders"].p_mw.tolist() == pytest.approx([100], abs=1e-3)
     assert tables["controls"]["index"].tolist() == [1]
     assert tables["shed"].p_mw.sum() == pytest.approx(result.shed_mw)
+
+
+@pytest.mark.parametrize(
+    ("table", "field", "fault"),
+    [("controls", "tap", "tap range"), ("moves", "p_mw", "reported move"), ("moves", "schedule_mw", "move")],
+)
+def test_verify_checks_the_lists_that_an_operator_reads(study, table, field, fault):
+    case, result = study
+    assert tieline.verify(case, false := result.model_dump()).ok
+    false[table][0][field] += 0.02
+    (found,) = tieline.verify(case, false).faults
+    assert fault in found
+
+
+def test_verify_says_when_the_prices_were_left_out(tmp_path):
+    (prices := tmp_path / "prices.csv").write_text("bus,up_price,down_price\n1,7,7\n2,7,7\n3,7,7\n4,7,7\n")
+    options = "--objective", "redispatch", "--costs", prices, "--method", "central"
+    done("solve", "kundur11_hvdc", *options, "--out", out := tmp_path / "result.json")
+    ran = command("verify", "kundur11_hvdc", out)
+    assert (ran.code, "--costs FILE gives them" in ran.err) == (1, True)
+
+
+def test_the_pyomo_models_cost_is_the_losses():
+    hours = pd.DataFrame({"hours": [1, 0.5], "load_scale": [1, 0.8]})
+    result = tieline.solve("kundur11_hvdc", method="central", objective="losses", profile=hours)
+    model = tieline.to_pyomo("kundur11_hvdc", objective="losses", profile=hours)
+    for k, period in enumerate(result.periods, 1):
+        for unit in period.generators:
+            model.p_mw[unit.index, k].set_value(unit.p_mw, skip_validation=True)
+    assert model.cost() == pytest.approx(result.objective)
+
+
+def test_verify_gives_an_extension_the_model_that_was_solved(study):
+    case, result = study
+
+    def extend(model):
+        if 7 in model.buses:
+            model.spared = pyo.Constraint(expr=model.shed[7].ub * model.tap[1] <= 2000)
+
+    data = result.model_dump()
+    data["options"]["move_percent"] = 5.0  # as after a secure run
+    assert tieline.verify(case, data, extend=extend).ok
+    assert tieline.verify(case, data | {"region": "1", "borders": []}, extend=extend).ok

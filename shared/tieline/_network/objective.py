@@ -46,6 +46,14 @@ def state_load(model: GridModel, region: Region) -> None:
         model.pay(buses.at(), (model.stated("load voltage", buses.at()) - 1.0) * -buses.pd_current_mw)
 
 
+def fixed_load_mwh(region: Region) -> float:
+    """What `losses` subtracts from the program's cost, over all periods."""
+    if objective_in(region.options) != "losses":
+        return 0.0
+    loads = map(region.stacked, ("buses", "dc_buses"))
+    return float(sum(rows.pd_mw @ np.array(region.hours)[rows.snapshot] for rows in loads))
+
+
 def subtracted_load(region: Region, results: Mapping[str, Any]) -> float:
     """In MW. `results` has the buses' voltages."""
     if objective_in(region.options) != "losses":

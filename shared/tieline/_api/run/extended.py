@@ -13,8 +13,10 @@ from tieline._core.wording import listed, printable
 from tieline._io.matpower.case import Case
 from tieline._io.matpower.islands import without_dead
 from tieline._io.matpower.rows import whole
+from tieline._io.options.chosen import Chosen
 from tieline._io.profile.periods import period_cases
 from tieline._io.profile.record import Profile
+from tieline._io.scope import Scope
 from tieline._model.additions import Additions, slopes_of
 from tieline._model.keys import Key
 from tieline._model.rectangular import PARTS
@@ -34,19 +36,27 @@ _LIMIT, _VALUE = "extension's limit (tolerances)", "extension's value (tolerance
 def regions_of(result: Mapping[str, Any], case: Case, profile: Profile | None = None) -> list[Region]:
     """The regions that a result was solved in. A centre's case alone has none of its ties."""
     points, final = result.get("periods") or [result], result.get("final_energy")
+    # An extension's model has no outages.
+    given = {name: value for name, value in (result.get("options") or {}).items() if name != "move_percent"}
     if name := result.get("region"):
         tied = [tie["bus"] for point in points for tie in point.get("ties", ())]
-        own = whole(without_dead(case, tied), str(name))
+        chosen = Chosen.load(given, "the result")
+
+        def region_of(period: Case) -> Region:
+            period = without_dead(chosen.case(period), tied)
+            return chosen.in_period(whole(period, str(name)), Scope(period))
+
+        own = region_of(case).model_copy(update={"options": given})
         if profile is None:
             return [own]
         snapshots = []
         for k, period in enumerate(period_cases(case, profile, part=True)):
-            then = whole(without_dead(period, tied))
+            then = region_of(period)
             tables = {key: (getattr(own, key), getattr(then, key)) for key in KEYED}
             snapshots.append(Snapshot.between(profile.times[k], profile.hours[k], tables))
         return [own.model_copy(update={"snapshots": tuple(snapshots)})]
     homes = {bus["bus"]: str(bus.get("region", "1")) for point in points for bus in point["buses"]}
-    options = StudyOptions(profile=profile, final_energy=final, given=result.get("options") or {})
+    options = StudyOptions(profile=profile, final_energy=final, given=given)
     grid, assignment, *_ = posed(case, homes, options)
     return cut(grid, assignment)
 

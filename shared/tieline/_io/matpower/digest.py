@@ -19,6 +19,7 @@ _NO_PART = {
     "convdc": [c.CV_P, c.CV_Q],
     "storage": [c.ST_P, c.ST_Q],
 }
+PRICES = frozenset({"gencost", "redispatch"})  # the tables that `--costs` changes
 
 
 def case_digests(case: Case) -> dict[str, str]:

@@ -13,6 +13,7 @@ from tieline._model.keys import ACTIVE, DIRECT, REACTIVE, Key
 from tieline._model.rectangular import PARTS
 from tieline._network.equipment.branch import BRANCH
 from tieline._network.equipment.registry import KEYED, KINDS
+from tieline._network.objective import fixed_load_mwh
 from tieline._network.opf.quantities import MAGNITUDE, quantity
 from tieline._network.opf.statement import compile_region
 from tieline._network.region import Region
@@ -35,6 +36,7 @@ class NamedModel:
         self._add_constraints()
         self._add_exclusions()
         (cost,) = expressions(self._program.cost, self.variables, self.units, np.array([max(region.hours)]))
+        cost = cost - load if (load := fixed_load_mwh(region)) else cost
         self.model.cost = pyo.Objective(expr=cost, doc="Over all periods" if region.snapshots else "Per hour")
 
     def missing(self, error: BaseException, regions: Sequence[Region]) -> str | None:

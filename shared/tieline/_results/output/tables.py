@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from tieline._core.errors import InputError
 from tieline._core.wording import listed
 from tieline._io.matpower.case import Case
-from tieline._io.matpower.digest import changed_tables
+from tieline._io.matpower.digest import PRICES, changed_tables
 from tieline._io.matpower.rows import KIND_OF, field_of, names_of
 from tieline._io.profile.record import Profile
 from tieline._network.dispatch import Added
@@ -184,7 +184,8 @@ def check_match(result: ResultFile, case: Case | None, profile: Profile | None =
     if changed := changed_tables(result.case_digests, case):
         raise InputError(
             f"{case.source}: is not the case of this result: {listed(changed)} changed after the solve; "
-            "give the case as it was solved, or solve it again"
+            f"give the case as it was solved{', with its --costs' * bool(PRICES & {*changed})}, "
+            "or solve it again"
         )
 
 

@@ -29,6 +29,7 @@ def verify(
     from tieline._api.verify import checked
     from tieline._core.text import read_json
     from tieline._core.wording import printable
+    from tieline._io.matpower.digest import PRICES, changed_tables
 
     data = read_json(result)
     options = StudyOptions(extend=extend, profile=profile, final_energy=final_energy, given=given)
@@ -58,6 +59,9 @@ def verify(
             file=sys.stderr,
         )
     if failed := [v.kind for v in found if v.is_fault]:
+        digests = data.get("case_digests")
+        if isinstance(digests, dict) and PRICES.intersection(changed_tables(digests, grid)):
+            print("note: it was solved with other costs or prices; --costs FILE gives them", file=sys.stderr)
         print(f"{result} is not a solution of {grid.name}: {'; '.join(failed)}", file=sys.stderr)
         raise typer.Exit(1)
     print(f"{result} meets the physics and limits of {grid.name}.")
