@@ -7,6 +7,11 @@ import pytest
 import tieline
 from support.centres import done
 from support.centres import tieline as command
+from tieline._algorithms.settings import Settings
+from tieline._api.run.memory import Simulation
+from tieline._api.run.options import StudyOptions
+from tieline._api.run.posed import posed
+from tieline._network.cut import cut
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +40,8 @@ def test_each_has_its_table(study):
 )
 def test_verify_checks_the_lists_that_an_operator_reads(study, table, field, fault):
     case, result = study
-    assert tieline.verify(case, false := result.model_dump()).ok
+    false = result.model_dump()
+    assert tieline.verify(case, false).ok
     false[table][0][field] += 0.02
     (found,) = tieline.verify(case, false).faults
     assert fault in found
@@ -57,6 +63,14 @@ def test_the_pyomo_models_cost_is_the_losses():
         for unit in period.generators:
             model.p_mw[unit.index, k].set_value(unit.p_mw, skip_validation=True)
     assert model.cost() == pytest.approx(result.objective)
+
+
+def test_regions_do_not_call_a_grid_infeasible_whose_ties_only_have_to_lose_more():
+    fixed = pd.DataFrame({"from_region": [1, 2], "min_mw": [300, -280], "max_mw": [300, -280]})
+    assert tieline.solve("kundur11_hvdc", method="central", borders=fixed).converged
+    grid, homes, *_ = posed(tieline.load_case("kundur11_hvdc"), "areas", StudyOptions.of(borders=fixed))
+    parts = Simulation(cut(grid, homes), Settings(method="sadmm-lean")).run()
+    assert [part.status for part in parts] == ["failed", "failed"]
 
 
 def test_verify_gives_an_extension_the_model_that_was_solved(study):
