@@ -6,7 +6,7 @@ All regions add the same jobs in the same order, and a job ends in the same roun
 import copy
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,6 @@ from tieline._protocol.wire.payload import Payload
 # Jobs beyond these wait for others to end. The first is half of an agent's default `max_body_bytes`, and
 # the second about 2 GB in all regions together.
 MOST_VALUES, MOST_CELLS = 4 << 20, 40 << 20
-_T = TypeVar("_T")
 
 
 class Job(NamedTuple):
@@ -64,17 +63,6 @@ class Together:
         graph = copy.copy(self._graph)
         graph.tree, graph.sweeper = self._graph.tree, Sweeper(graph.me, graph.neighbours[graph.me])
         return graph
-
-
-def alone(coroutine: Coroutine[_T]) -> _T:
-    """Runs the coroutine of a region that has no neighbour."""
-    try:
-        next(coroutine)
-        while True:
-            coroutine.send({})
-    except StopIteration as end:
-        result: _T = end.value
-        return result
 
 
 def _sent(coroutine: Coroutine[None], inbox: Mapping[str, Payload]) -> dict[str, Payload] | None:
