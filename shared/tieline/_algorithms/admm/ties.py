@@ -117,7 +117,7 @@ class Ties:
         later = self.coordinates.after_outage
         least = np.where(later, min(lowest, _LOWEST_AFTER_OUTAGE), lowest) * rescaled * start
         penalty = np.clip(penalty * factor, np.minimum(least, penalty), _HIGHEST * start)
-        penalty = np.maximum(penalty, later * np.minimum(state.firmness * start, 2 * penalty))
+        penalty = np.maximum(penalty, later * np.minimum(state.firmness * start, 2 * state.penalty))
         return replace(
             state, penalty=penalty, shares=np.zeros(len(state.w)), rescaling=1.0, rescaled=rescaled
         )
