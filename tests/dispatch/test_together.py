@@ -55,6 +55,20 @@ def test_verify_says_when_the_prices_were_left_out(tmp_path):
     assert (ran.code, "--costs FILE gives them" in ran.err) == (1, True)
 
 
+def test_a_deployment_has_the_notes_of_a_solve_and_knows_its_borders(study, tmp_path):
+    study[0].save(case := tmp_path / "case.m")
+
+    def deploy(mw):
+        (fixed := tmp_path / "b.csv").write_text(f"from,min,max\n1,{mw},{mw}\n2,-95,-95\n")
+        options = "--controls", "taps", "--borders", fixed
+        return command("deploy", case, *options, "--local", "--out", tmp_path / "deployed")
+
+    notes = deploy(100).err
+    assert "Leave one free" in notes
+    assert "--controls" not in notes  # Region 2 has no range, but the case has.
+    assert "holds another deployment" in deploy(101).err
+
+
 def test_the_pyomo_models_cost_is_the_losses():
     hours = pd.DataFrame({"hours": [1, 0.5], "load_scale": [1, 0.8]})
     result = tieline.solve("kundur11_hvdc", method="central", objective="losses", profile=hours)

@@ -3,7 +3,7 @@
 import hashlib
 import os
 import shutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
@@ -53,6 +53,7 @@ def write_deployment(
     *,
     force: bool = False,
     day: Day | None = None,
+    notes: Sequence[str] = (),
 ) -> bool:
     """Writes a deployment. If `out` holds this very one, it keeps its keys and runs, and this is False."""
     if unknown := [name for name in extras.publish_cost if name not in plan.places]:
@@ -71,7 +72,7 @@ def write_deployment(
         case=case.name,
         case_file=os.path.abspath(case.source),
         profile_file=day and os.path.abspath(day.profile.source),
-        notes=day.notes if day else list(case.notes),
+        notes=list(notes),
         regions={
             name: Listing(folder=place.folder, url=place.url if plan.layout == "hosts" else None)
             for name, place in plan.places.items()

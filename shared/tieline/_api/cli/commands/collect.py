@@ -54,6 +54,7 @@ def collect(
         periods = profile_of(manifest, profile, result) if grid else None
         if out and grid and not solves(result, grid, periods):
             stale = f"{grid.source}: is not the grid that was solved; give the changed case with --case"
+            stale += ", or its --costs" * (not costs)
             stale += ", or the profile with --profile" * (len(result.periods) > 1)
             if out.suffix.lower() == ".m":
                 raise InputError(stale)

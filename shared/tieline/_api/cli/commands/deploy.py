@@ -65,6 +65,7 @@ def deploy(
     from tieline._core.wording import listed, printable
     from tieline._io.load import load_priced
     from tieline._io.partition.assign import partition
+    from tieline._io.scope import Scope
     from tieline._operations.deploy.compose import UNBOUND
     from tieline._operations.deploy.deploy import Extras, centres_of, write_deployment
     from tieline._operations.deploy.plan import make_plan
@@ -80,7 +81,8 @@ def deploy(
     grid = load_priced(case, costs, study.chosen.objective)
     day = study.day(grid) if study.profile else None
     rules = {"final_energy": study.final_energy or "initial", "ramp_from_case": bool(study.ramp_from_case)}
-    centres = centres_of(grid, partition(day.case if day else grid, regions), day, study.chosen, **rules)
+    homes = partition(full := day.case if day else grid, regions)
+    centres = centres_of(grid, homes, day, study.chosen, **rules)
     parts = [centre.region() for centre in centres.values()]
     if len(parts) == 1:
         raise InputError(
@@ -92,9 +94,9 @@ def deploy(
     extras = Extras(
         tuple(sorted(publish_cost or [])), viewer_token, image, kubernetes, volumes, *study.for_folder()
     )
-    written = write_deployment(grid, centres, plan, settings, extras, out, force=force, day=day)
-    told = [note for centre in centres.values() for note in centre.option_notes()]
-    for note in dict.fromkeys([*(day.notes if day else grid.notes), *told]):
+    notes = [*study.notes(grid, day), *study.chosen.notes(Scope(full, day, homes))]
+    written = write_deployment(grid, centres, plan, settings, extras, out, force=force, day=day, notes=notes)
+    for note in notes:
         print(f"note: {note}", file=sys.stderr)
     if plan.layout == "hosts" and (named := [name for name, place in plan.places.items() if not place.bind]):
         print(printable(f"note: region {listed(named)}: {UNBOUND}"), file=sys.stderr)
