@@ -83,7 +83,7 @@ def test_an_assessment_gives_its_word_on_security_and_nothing_else():
     grid, day = stage.get("grid"), stage.get("flows")
     stage.run(None, {}, assesses=1, secure=False).run(None, {}, what_if=True)
     stage.run(None, {}, assesses=3, secure=True)
-    assert (stage.get("grid"), stage.get("flows")) == (grid | {"secure": False}, day)
+    assert (stage.get("grid"), stage.get("flows")) == (grid | {"secure": False, "assessed": True}, day)
 
 
 @pytest.mark.parametrize("own", [2, 1])

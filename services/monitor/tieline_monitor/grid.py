@@ -28,6 +28,7 @@ class Grid(Row):
     started_at: str | None = Field(None, description="In UTC")
     periods: int = Field(0, description="Of a horizon, whose first period this is; 0 for one instant")
     secure: bool | None = Field(None, description="Against the centres' outages; null if not checked")
+    assessed: bool = Field(False, description="`secure` is an assessment's word, so with no corrective moves")
     centres: list[Centre]
     ties: list[Tie]
 
@@ -74,14 +75,15 @@ def grid_of(
         return Grid(centres=centres, ties=ties)
     facts = newest.model_dump(include={"run", "interval", "periods"})
     facts["started_at"] = min(filter(None, (run.started_at for run in present.values())), default=None)
-    verdicts = {_secure(run, lists[name]) for name, run in present.items()}
+    checks = [_last_check(run, lists[name]) for name, run in present.items()]
+    verdicts, facts["assessed"] = {run.secure for run in checks}, any(run.assesses for run in checks)
     secure = False if False in verdicts else None if None in verdicts else True
     return Grid(**facts, secure=secure, centres=centres, ties=ties)
 
 
-def _secure(run: RunSummary, runs: Sequence[RunSummary]) -> bool | None:
-    """By the run's latest assessment, or else by the run itself."""
-    return [run.secure, *(r.secure for r in runs if r.assesses == run.run and r.secure is not None)][-1]
+def _last_check(run: RunSummary, runs: Sequence[RunSummary]) -> RunSummary:
+    """The run's latest assessment, which may have had more outages, or else the run itself."""
+    return [run, *(r for r in runs if r.assesses == run.run and r.secure is not None)][-1]
 
 
 def _never_solved(statuses: Mapping[str, AgentStatus], good: Mapping[str, RunSummary]) -> list[Tie]:

@@ -71,11 +71,11 @@ function drawShed(grid, centres) {
   else headline("shed", megawatts(total(shedding.map((centre) => centre.shed_mw))), detail, "wait");
 }
 
-function drawSecurity({ run, secure, ties }) {
+function drawSecurity({ run, secure, assessed, ties }) {
   const partly = ties.some((tie) => tie.state === "held") ? ", with ties held" : "";
   if (secure === null) headline("secure", "–", run ? "not checked" : "", "none");
   else if (secure) headline("secure", "Secure", `against the listed outages${partly}`, "good");
-  else headline("secure", "Not secure", "not every listed outage is survived", "wait");
+  else headline("secure", "Not secure", assessed ? "as assessed, with no corrective moves" : "not every listed outage is survived", "wait");
 }
 
 export function drawNext({ next }, time) {
