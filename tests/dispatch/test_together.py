@@ -8,7 +8,7 @@ import tieline
 from support.centres import done
 from support.centres import tieline as command
 from tieline._algorithms.settings import Settings
-from tieline._api.run.memory import Simulation
+from tieline._api.run.memory import run_in_memory
 from tieline._api.run.options import StudyOptions
 from tieline._api.run.posed import posed
 from tieline._network.cut import cut
@@ -83,7 +83,7 @@ def test_regions_do_not_call_a_grid_infeasible_whose_ties_only_have_to_lose_more
     fixed = pd.DataFrame({"from_region": [1, 2], "min_mw": [300, -280], "max_mw": [300, -280]})
     assert tieline.solve("kundur11_hvdc", method="central", borders=fixed).converged
     grid, homes, *_ = posed(tieline.load_case("kundur11_hvdc"), "areas", StudyOptions.of(borders=fixed))
-    parts = Simulation(cut(grid, homes), Settings(method="sadmm-lean")).run()
+    parts = run_in_memory(cut(grid, homes), Settings(method="sadmm-lean"))
     assert [part.status for part in parts] == ["failed", "failed"]
 
 

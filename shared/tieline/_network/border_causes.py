@@ -11,6 +11,7 @@ from tieline._network.region import Region
 
 _UNSOLVED = ("infeasible", "failed", "iteration_limit")  # the ends that a limit may have caused
 _SLACK_MW, _ROUNDING_MW = 1e-3, 1e-9
+_ROOM = "They must leave room for those losses, as by leaving one of them free."
 _LOSSES = ("r", "resistance_ohm", "loss_mw", "loss_per_mw")  # the fields of any kind of line that cause them
 
 
@@ -38,8 +39,7 @@ def no_room_for_losses(regions: Sequence[Region]) -> list[str]:
     """Proofs, for one period: ties lose 0 MW or more, and more if a lossy one must carry power."""
     named = {region.name: region for region in regions}
     return [
-        f"{what} add up to the ties' losses, but their limits allow at most {most:z,.1f} MW in all. They "
-        "must leave room for those losses, as by leaving one of them free."
+        f"{what} add up to the ties' losses, but their limits allow at most {most:z,.1f} MW in all. {_ROOM}"
         for what, rows in _closed(regions)
         if (most := _sum(rows, "max_mw")) < -_SLACK_MW
         or (most <= _ROUNDING_MW and any(_must_lose(named[row.from_region], row) for row in rows))
@@ -76,10 +76,8 @@ def _hints(regions: Sequence[Region]) -> list[str]:
         for what, rows in _closed(period):
             least, most = _sum(rows, "min_mw"), _sum(rows, "max_mw")
             if least == most or most <= _SLACK_MW:
-                return [
-                    f"{what} add up to the ties' losses, and are held to {most:z,.1f} MW in all{when}. They "
-                    "must leave room for those losses, as by leaving one of them free."
-                ]
+                held = f"are held to {most:z,.1f} MW in all{when}"
+                return [f"{what} add up to the ties' losses, and {held}. {_ROOM}"]
     if not limited:
         return []
     found = [f"The limits on the {listed(list(limited), 5)} count too, and may be the cause."]

@@ -77,6 +77,7 @@ class OperatingPoint(Row):
     dc_buses: list[DcBusResult] = []
     if TYPE_CHECKING:
         controls: list[Any] = []
+        borders: list[Any] = []
     price_parts: list[PricePart] | None = Field(
         None, description="The neighbours', which the rows leave out. Null if they were not told"
     )
