@@ -90,6 +90,12 @@ def test_the_tables_and_the_report_show_them(case, secured, tmp_path):
     assert "&lt;b&gt;=both" in page
 
 
+def test_a_run_that_is_cut_short_blames_no_outage(tieline):
+    given = "--method", "central", "--outages", "ieee39_n1", "--max-iterations", 3
+    status, out, _ = tieline("solve", "ieee39_n1", *given)
+    assert (status, "Outages  Not secure, as the run found no dispatch.\n" in out) == (1, True)
+
+
 def test_a_command_says_what_is_not_survived_and_ends_with_status_1(tieline, plain, tmp_path):
     plain.save(tmp_path / "plain.json")
     (tmp_path / "list.csv").write_text("element,id\nbranch,2\nbranch,4\n")

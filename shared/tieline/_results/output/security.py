@@ -35,6 +35,8 @@ class Security:
     @property
     def headline(self) -> str:
         result, counts = self._result, Counter(entry.state for entry in self._result.outages)
+        if not result.converged:
+            return "Not secure, as the run found no dispatch."
         states = ", ".join(f"{counts[state]:,} {_STATES[state]}" for state in MILDEST_FIRST if counts[state])
         total = len(result.outages)
         text = f"{'Secure' if result.secure else 'Not secure'}. "
