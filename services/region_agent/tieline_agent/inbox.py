@@ -86,7 +86,7 @@ class Inbox:
         if ready := [path for path in still if path not in self._done and not self._awaits_writer(path, now)]:
             await self._take_files(ready[:_TOGETHER], versions)
             refused = [path for path, (_, bad) in self._done.items() if bad]
-            drop_old(refused, config.keep_days, _MOST_REFUSED)
+            drop_old(refused, config.keep_days, _MOST_REFUSED, _report)  # A file may be old as it arrives.
             drop_old(list((config.inbox / TAKEN).glob("*")), config.keep_days, _MOST_TAKEN)
         self._node.refused_files = sum(refused for _, refused in self._done.values())
 

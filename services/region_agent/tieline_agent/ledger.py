@@ -182,8 +182,11 @@ class Ledger:
         return grid, held, [f"solved without region {listed(terms.without)}{ties_held}"]
 
     def begun(self, run: Run) -> None:
-        """Notes a run of an interval. A study counts only if it shows what the plain update was meant for."""
-        if run.used and (run.real or run.used.source == "update"):
+        """Notes a run of an interval.
+
+        A what-if counts only where it was asked for and took the plain update, which may be the study's case.
+        """
+        if run.used and (run.real or (run.attempt and not run.assesses and run.used.source == "update")):
             self._count(run)
 
     def _count(self, run: Run) -> None:

@@ -8,7 +8,7 @@ from typing import Literal, Self
 import numpy as np
 
 from tieline._core.records import Row
-from tieline._io.intervals import covering
+from tieline._io.intervals import covering, same_interval
 from tieline._network.dispatch import Dispatch, TieResult
 from tieline._network.equipment.ramp import RAMP
 from tieline._network.equipment.storage import STORAGE
@@ -32,6 +32,7 @@ class _Start(Row):
     output_mw: dict[int, float] = {}
     run: int | None = None  # that left them so
     note: str = ""
+    rolling: bool = False  # of a schedule's look-ahead, which is carried out period by period
 
 
 class Plan(Row):
@@ -56,7 +57,7 @@ class Plan(Row):
 
     def _start(self, grid: Region, data: str) -> _Start:
         first = grid.snapshots[0].label
-        start = next((start for start in self.starts if start.time == first), None)
+        start = next((start for start in self.starts if same_interval(start.time, first)), None)
         if start and data <= self.data:
             return start
         why = ", which is newer than the last horizon" if start else ", as no earlier horizon leads up to it"
@@ -78,6 +79,9 @@ class Plan(Row):
                 f"period {point.label}",
             )
             starts.append(start)
+        starts = [start.model_copy(update={"rolling": bool(run.terms.periods)}) for start in starts]
+        if not run.terms.periods and run.data <= self.data:  # A day's plan moves no store under a schedule.
+            starts = [*(start for start in self.starts if start.rolling), *starts]
         earlier, flows = {own.time: own for own in self.flows}, []
         for point in points:
             kept = earlier.pop(point.label).ties if point.label in earlier else []

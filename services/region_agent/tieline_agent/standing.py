@@ -3,10 +3,12 @@
 They are queued in the store's open transaction, and `handover` writes them to the outbox.
 """
 
+from datetime import timedelta
 from typing import Literal
 
 from pydantic import TypeAdapter
 
+from tieline._core.limits import MAX_PERIODS
 from tieline._core.records import Row
 from tieline._io.intervals import covering, interval_time, same_interval
 from tieline._io.matpower.rows import KIND_OF
@@ -33,15 +35,18 @@ class _Plan(Row):
         found = covering(interval, [period.interval or "" for period in self.periods], self.hours)
         return self.periods[found[-1]] if found else None
 
-    def then(self, later: "_Plan") -> "_Plan":
-        """A short look-ahead leaves the rest of a day's plan as it is."""
-        last = interval_time(later.periods[-1].interval)
+    def then(self, later: "_Plan", given_out: str | None) -> "_Plan":
+        """Keeps the periods that `later` does not cover, unless they ended before the interval `given_out`."""
+        first, last = (interval_time(later.periods[k].interval) for k in (0, -1))
+        if not (first and last):
+            return later
+        now, end = interval_time(given_out) or first, last + timedelta(hours=later.hours[-1])
         kept = [
             (period, hours)
             for period, hours in zip(self.periods, self.hours, strict=True)
-            if last and (start := interval_time(period.interval))
-            if (last - start).total_seconds() < 3600 * (hours - later.hours[-1])
-        ]
+            if (start := interval_time(period.interval)) and (over := start + timedelta(hours=hours)) > now
+            if start < first or over > end
+        ][-MAX_PERIODS:]
         return _Plan(
             periods=[*(period for period, _ in kept), *later.periods],
             hours=[*(hours for _, hours in kept), *later.hours],
@@ -81,7 +86,8 @@ def solved(state: State, run: Run, part: RegionResult) -> SetPoints:
             hours=[period.hours for period in result.periods],
         )
         if run.real:
-            state.store.put("planned_set_points", _plan(state).then(plan).model_dump_json())
+            given_out = next((old.interval for old in reversed(_recent(state)) if old.time), None)
+            state.store.put("planned_set_points", _plan(state).then(plan, given_out).model_dump_json())
         covered = plan.at(interval) if interval else None
         points = covered.model_copy(update={"interval": interval}) if covered else plan.periods[0]
         due = covered is not None

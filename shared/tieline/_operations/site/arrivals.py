@@ -21,12 +21,18 @@ _TIME = re.compile(
     r"(?:(?P<offset>[-+]\d\d)[:_]?(?P<minutes>00|30|45)?(?!\d)|[_ ]?(?P<zone>[A-Z]{1,4})(?![A-Z]))?",
     re.ASCII | re.IGNORECASE,
 )
+# A date in any order, and then an hour. That is meant for an interval, and must not pass as a plain update.
+_LIKE_A_TIME = re.compile(
+    r"(?<!\d)(20\d\d[-_.]?\d\d[-_.]?\d\d|\d\d?[-_.]?\d\d[-_.]?20\d\d)[Tt_ -]\d\d+", re.ASCII
+)
 _SHEETS, _KINDS = (".csv", ".tsv", ".xlsx"), ("ties", "profile", "costs")
 
 
 def interval_in(name: str) -> str | None:
     """Finds the first date and time in a file's name, such as North_20260114T0815Z.m."""
     if (found := _TIME.search(name)) is None:
+        if unclear := _LIKE_A_TIME.search(name):
+            raise InputError(f"{name}: {unclear[0]} is no clear date and time; write it as 20260114T0815Z")
         return None
     label = f"{found['date']} {found['h']}:{found['m']}:{found['s'] or '00'}"
     # Without the T of ISO 8601, a dash is more likely to part the time from a serial number.

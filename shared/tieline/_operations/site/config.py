@@ -1,5 +1,6 @@
 """An agent's configuration, `agent.toml`."""
 
+import os
 import ssl
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -77,6 +78,15 @@ class AgentConfig(Outbound):
     @model_validator(mode="after")
     def _reachable(self) -> Self:
         self.check_urls({name: neighbour.url for name, neighbour in self.neighbours.items()})
+        return self
+
+    @model_validator(mode="after")
+    def _inbox_apart(self) -> Self:
+        """The agent moves or in time deletes whatever is in its inbox."""
+        inbox = Path(os.path.abspath(self.inbox))
+        for own in filter(None, (*self.files, self.store, self.outbox_folder)):
+            if Path(os.path.abspath(own)).is_relative_to(inbox):
+                raise ValueError(f"inbox must be a folder of its own, but {own} is in it")
         return self
 
     @property

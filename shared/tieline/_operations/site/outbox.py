@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -57,10 +58,10 @@ def write_set_points(config: AgentConfig, points: SetPoints) -> None:
     drop_old([path for path in folder.iterdir() if _OURS.fullmatch(path.name)], config.keep_days, _MOST_FILES)
 
 
-def drop_old(files: list[Path], keep_days: float, most: int) -> None:
+def drop_old(files: list[Path], keep_days: float, most: int, dated_by: Callable[[Path], Path] = Path) -> None:
     """Deletes those that were written more than `keep_days` ago, and the oldest beyond `most`."""
     with suppress(OSError):  # Their reader may be taking them away.
-        written = sorted((path.lstat().st_mtime, path) for path in files)
+        written = sorted((dated_by(path).lstat().st_mtime, path) for path in files)
         for k, (seconds, path) in enumerate(written):
             if k < len(written) - most or seconds < time.time() - keep_days * 86400:
                 (shutil.rmtree if path.is_dir() and not path.is_symlink() else os.unlink)(path)
