@@ -118,6 +118,7 @@ def stand(state: State, interval: str, cause: str, run: Run | None = None) -> No
         "failed_run": run and run.number,
         "late": bool(run and run.late),
         "message": cause,
+        "secure": planned and planned.secure,  # Those of another interval are not known to be.
     }
     _give_out(state, following((planned or previous).model_copy(update=facts), previous))
 

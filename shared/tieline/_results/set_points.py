@@ -43,6 +43,7 @@ class SetPoints(Row):
     message: str = Field("", description="Why the last plan stands")
     stale: list[str] = []
     without: list[str] = []
+    secure: bool | None = Field(None, description="Whether they survive all outages; null if not asked")
     previous_interval: str | None = None
     previous_run: int | None = Field(None, description="Null if the previous outputs are the case's own")
     generators: list[UnitSetPoint] = []

@@ -53,6 +53,7 @@ def set_points_of(result: ResultFile, stored: SetPoints) -> SetPoints:
         run=result.run,
         stale=result.stale,
         without=result.without,
+        secure=result.secure,
         generators=list(_units(result, stored.generators, voltage)),
         converters=[*links, *stations],
         taps=list(taps),

@@ -61,6 +61,7 @@ def _excess(tie: TieEnd, p: float, q: float) -> float:
         least, most = (kv * given[f"u_{limit}_pu"] * given[f"i_{limit}_ka"] for limit in ("min", "max"))
         return max(least - abs(p), abs(p) - most)
     side, loss = ("from", "to")[end], given["loss_mw"]
-    sent = p if not end else (loss - p) / (1 - given["loss_per_mw"]) if p <= loss else -p
+    forwards = p <= loss or given["p_min_mw"] >= 0  # An idle line draws its loss, give or take rounding.
+    sent = p if not end else (loss - p) / (1 - given["loss_per_mw"]) if forwards else -p
     reactive = given[f"q_{side}_min_mvar"] + q, -q - given[f"q_{side}_max_mvar"]
     return max(given["p_min_mw"] - sent, sent - given["p_max_mw"], *reactive)
