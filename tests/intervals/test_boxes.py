@@ -4,6 +4,7 @@ import json
 import os
 import re
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -24,6 +25,7 @@ from tieline._operations.site.set_points import set_points_of, stored_outputs
 from tieline._results.set_points import SetPoints
 
 slow = pytest.mark.slow
+STORE = "mpc.storage = [\n1 0 0 10 20 5 5 0.9 0.9 10 0 0 0 0 0 0 1\n];"
 RULES = Path(__file__).parents[2] / "deploy/prometheus/alerts.yml"
 
 
@@ -123,6 +125,25 @@ def test_the_plan_stands_and_a_blocked_outbox_loses_nothing(centres, north, tmp_
 
 
 @slow
+def test_tomorrows_plan_leaves_todays_stores_and_set_points(centres, tmp_path):
+    def ahead(when):
+        terms = {"interval": at(when), "horizon": True, "periods": 2, "hours": 0.25}
+        run = centres.clients["East"].post("/v1/runs", json=terms).json()["run"]
+        return centres.results(run)[0]
+
+    (case := tmp_path / "North.m").write_text((SITES / "North.m").read_text() + STORE)
+    centres.three(*NEWTON).site("update", "North", case)
+    (tmp_path / "day.csv").write_text("time,hours,load_scale\n2026-01-15T08:00Z,1,0.7\n")
+    for name in centres.folders:
+        centres.site("update", name, "--profile", tmp_path / "day.csv")
+    ahead("08:00")
+    run_at(centres, "North", "--horizon")
+    fail(centres, "08:15")
+    assert [given_out(centres, "North", "08:15")[key] for key in ("basis", "run")] == ["plan", 1]
+    assert ahead("08:15").starts_from == 1
+
+
+@slow
 @pytest.mark.parametrize(
     ("case", "kind", "fields"),
     [
@@ -151,8 +172,19 @@ def test_the_outbox_drops_its_own_old_files_alone(tmp_path):
     assert json.loads((tmp_path / "latest.json").read_text())["status"] == "solved"
 
 
+@pytest.mark.parametrize("keys", [{"inbox": "."}, {"inbox": "box", "outbox": "box"}, {"inbox": "outbox"}])
+def test_the_inbox_holds_none_of_the_agents_own_files(keys):
+    with pytest.raises(ValueError, match="inbox must be a folder of its own"):
+        AgentConfig(**keys)
+
+
+def test_an_agent_starts_without_the_readers_of_cases():
+    code = "import sys, tieline_agent.app; sys.exit('tieline._io.load' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
 def test_no_part_of_a_case_is_taken(centres, tmp_path):
-    text = (SITES / "North.m").read_text() + "mpc.storage = [\n1 0 0 10 20 5 5 0.9 0.9 10 0 0 0 0 0 0 1\n];"
+    text = (SITES / "North.m").read_text() + STORE
     (file := tmp_path / "North.m").write_text(text)
     folder = centres.init("North", file).folders["North"]
     for end in re.finditer("\n", text):
@@ -171,6 +203,7 @@ def test_the_inbox_takes_whole_files_and_keeps_bad_ones(centres, north):
     whole = north(100).read_text()
     north(1, inbox / "North.m.part")
     (inbox / "cut.m").write_text(whole[:600])
+    os.utime(inbox / "cut.m", (0, 0))  # It is kept, however old it was when it came.
     (inbox / "link.m").symlink_to(north(2))
     north(130, inbox / "North_20260114T0815Z.m")
     with (inbox / "open.m").open("w") as slowly:

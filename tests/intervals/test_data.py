@@ -5,9 +5,15 @@ import shutil
 
 import pytest
 
+from support import scheduled
 from support.centres import NAMES, SITES, contents, done, tie_table, tieline
+from support.simulation import Seat
 from tests.intervals.example import NEWTON, at, run_at
+from tieline._algorithms.settings import Settings
 from tieline._io.load import load_part
+from tieline._operations.site.run import Run
+from tieline._protocol.wire.payload import Terms
+from tieline._results.data_used import DataUsed
 
 slow = pytest.mark.slow
 
@@ -94,6 +100,21 @@ def test_who_is_stale_and_the_setting_that_makes_it_fail(centres):
         assert "region East has fail_on_stale set" in part.message
     refresh("South")
     assert stale(at("08:45")) == []
+
+
+@pytest.mark.parametrize(
+    ("facts", "stale"),
+    [
+        ({"terms": Terms(interval="evening")}, ["A"]),
+        ({"terms": Terms(interval="evening", what_if=True)}, []),
+        ({"terms": Terms(interval="evening", what_if=True), "attempt": 1}, ["A"]),
+        ({"terms": Terms(assess=1), "assesses": 1, "attempt": 1}, []),
+    ],
+)
+def test_no_assessment_and_no_neighbours_study_uses_up_a_plain_update(facts, stale):
+    ledger = Seat(scheduled.centres("AB")[0], Settings()).node.state.ledger
+    ledger.begun(Run(settings=Settings(), number=2, used=DataUsed(source="update"), **facts))
+    assert ledger.prepare(Terms(interval=at("08:15"))).facts["stale"] == stale
 
 
 @slow

@@ -66,9 +66,12 @@ def test_a_files_name_gives_its_interval(name, interval):
     assert interval_in(name) == interval
 
 
-def test_a_name_with_an_impossible_time_is_no_plain_update():
-    with pytest.raises(InputError, match="20260132T0815Z is no date and time"):
-        interval_in("North_20260132T0815Z.m")
+@pytest.mark.parametrize(
+    "time", ["20260132T0815Z", "2026-01-14T08Z", "14.01.2026_08-15", "2026_01_14_0815", "14012026-0815"]
+)
+def test_a_name_with_an_impossible_or_unclear_time_is_no_plain_update(time):
+    with pytest.raises(InputError, match="date and time; write it as"):
+        interval_in(f"North_{time}.m")
 
 
 def test_only_data_with_no_date_lapses_and_the_index_stays_small():

@@ -17,6 +17,7 @@ from tieline._network.equipment.dcline import DcLine, DcLines
 from tieline._network.equipment.kind import shadow_fields
 from tieline._network.ties import hold, named_ties, tie_results
 from tieline._results.assemble import assemble, centre_result
+from tieline._results.verify.ties import TieEnd, _excess
 
 TIES = (SITES / "ties.csv").read_text().replace(",90,", ",15,").replace(",0,40,", ",30,40,")
 
@@ -140,3 +141,13 @@ def test_the_far_end_of_an_idle_dc_line_can_be_held(sent, excess):
     row = DcLine(index=1, from_bus=1, to_bus=2, p_min=0, p_max=40, loss_mw=0.5, loss_per_mw=0.02)
     beyond = dict(DcLines().excesses(row, 1, 0.5 - 0.98 * sent, 0.0, {}))
     assert max(beyond.values()) == pytest.approx(excess, abs=1e-6)
+
+
+@pytest.mark.parametrize(("drawn", "excess"), [(0.5 + 1e-7, 0), (-38.7, 0), (1.48, 1)])
+def test_an_idle_dcline_draws_its_loss_give_or_take_rounding(drawn, excess):
+    given = {"p_min_mw": 0, "p_max_mw": 40, "loss_mw": 0.5, "loss_per_mw": 0.02}
+    given |= {"q_to_min_mvar": 0, "q_to_max_mvar": 0}
+    tie = TieEnd(
+        kind="dcline", end=1, in_service=True, given=given | {"q_to_min_mvar": 0, "q_to_max_mvar": 0}
+    )
+    assert _excess(tie, drawn, 0) == pytest.approx(excess, abs=1e-6)

@@ -15,7 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from tieline._core.wording import printable
-from tieline._operations.site.data import DATA_FILE
+from tieline._operations.site.config import DATA_FILE
 from tieline._operations.site.outbox import drop_old
 from tieline_agent.intake import Arrival, Filing, take_in
 from tieline_agent.node import Node

@@ -1,8 +1,11 @@
 """What a centre keeps from one run to the next: its grid, how fresh that is, and the flows last agreed."""
 
+import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tieline._core.clock import timestamp
 from tieline._core.errors import InputError
@@ -12,13 +15,16 @@ from tieline._io.intervals import same_interval
 from tieline._network.dispatch import Dispatch, TieResult
 from tieline._network.region import Region
 from tieline._network.ties import hold_each, outages_without
+from tieline._operations.site.config import INDEX_FILE
 from tieline._operations.site.legacy import with_runs
 from tieline._operations.site.records import query_runs
 from tieline._operations.site.run import Run
 from tieline._protocol.wire.payload import Terms
 from tieline_agent.plan import Plan, agreed_in
-from tieline_agent.sources import Sources
 from tieline_agent.store import Store
+
+if TYPE_CHECKING:
+    from tieline_agent.sources import Sources
 
 _WHAT_IF = "what-if: this run gives no set-points, and no later run builds on it"
 
@@ -59,10 +65,16 @@ def _runs(ties: Sequence[TieResult]) -> str:
 class Ledger:
     """Holds the grid and its notes. Every change is written in the store's open transaction."""
 
-    def __init__(self, store: Store, clock: Callable[[], float], sources: Sources) -> None:
-        self._store, self._clock, self.sources = store, clock, sources
+    def __init__(self, store: Store, clock: Callable[[], float], folder: Path) -> None:
+        self._store, self._clock, self._folder = store, clock, folder
         self.grid = Region.model_validate_json(store.get("grid"))
         self._notes = _Notes.model_validate_json(store.get("ledger") or "{}")
+
+    @cached_property
+    def sources(self) -> "Sources":
+        from tieline_agent.sources import Sources  # It loads the readers of cases, which many never need.
+
+        return Sources(self._folder, self.grid.name, self._clock)
 
     def _now(self) -> str:
         return timestamp(self._clock(), "milliseconds")
@@ -92,8 +104,8 @@ class Ledger:
     @property
     def given_at(self) -> str:
         """When the centre last gave a case or a profile."""
-        filed = timestamp(self.sources.last_filed(), "milliseconds")
-        return max(self._notes.given, self._notes.profiled, filed)
+        filed = self.sources.last_filed() if os.path.exists(self._folder / INDEX_FILE) else 0
+        return max(self._notes.given, self._notes.profiled, timestamp(filed, "milliseconds"))
 
     @property
     def good(self) -> Good | None:

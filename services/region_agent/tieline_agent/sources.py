@@ -12,8 +12,9 @@ from tieline._core.wording import first_of, listed
 from tieline._io.intervals import covering, interval_label, interval_time
 from tieline._network.checks import region_problems
 from tieline._network.region import Region
-from tieline._operations.site.data import DATA_FILE, SiteData, data_of, read_data
-from tieline._operations.site.filed import INDEX_FILE, Index, read_index
+from tieline._operations.site.config import DATA_FILE, INDEX_FILE
+from tieline._operations.site.data import SiteData, data_of, read_data
+from tieline._operations.site.filed import Index, read_index
 from tieline._operations.site.interval import as_used, made_for
 from tieline._protocol.wire.payload import Terms
 from tieline._results.data_used import DataUsed

@@ -11,10 +11,7 @@ from pydantic import TypeAdapter
 from tieline._core.limits import MAX_PERIODS
 from tieline._core.records import Row
 from tieline._io.intervals import covering, interval_time, same_interval
-from tieline._io.matpower.rows import KIND_OF
 from tieline._operations.site.run import Run
-from tieline._operations.site.set_points import following, set_points_of, stored_outputs
-from tieline._results.assemble import centre_result
 from tieline._results.part import RegionResult
 from tieline._results.set_points import SetPoints
 from tieline_agent.state import State
@@ -36,7 +33,7 @@ class _Plan(Row):
         return self.periods[found[-1]] if found else None
 
     def then(self, later: "_Plan", given_out: str | None) -> "_Plan":
-        """Keeps the periods that `later` does not cover, unless they ended before the interval `given_out`."""
+        """Keeps the periods that `later` does not cover, unless they were over by `given_out`."""
         first, last = (interval_time(later.periods[k].interval) for k in (0, -1))
         if not (first and last):
             return later
@@ -73,6 +70,11 @@ def _previous(state: State, interval: str | None) -> SetPoints | None:
 
 def solved(state: State, run: Run, part: RegionResult) -> SetPoints:
     """Gives a converged run's set-points, and unless it is a study, keeps them and gives them out."""
+    # An agent starts without the readers of cases.
+    from tieline._io.matpower.rows import KIND_OF
+    from tieline._operations.site.set_points import following, set_points_of, stored_outputs
+    from tieline._results.assemble import centre_result
+
     data = state.ledger.sources.solved(run.grid, run.terms.interval, run.used)
     stored = stored_outputs(state.name, data.own_case() if data else None)
     result = centre_result(part, {KIND_OF[t].key: rows for t, rows in data.indices.items()} if data else {})
@@ -101,6 +103,8 @@ def solved(state: State, run: Run, part: RegionResult) -> SetPoints:
 
 def stand(state: State, interval: str, cause: str, run: Run | None = None) -> None:
     """Gives out the last plan for an interval that `run`, or no run, has failed to solve."""
+    from tieline._operations.site.set_points import following, stored_outputs
+
     sources = state.ledger.sources
     dated = interval_time(interval) is not None  # Any other label may have come round again.
     own = [old for old in _recent(state) if dated and same_interval(old.interval, interval)]

@@ -10,7 +10,6 @@ from tieline._protocol.rounds.roll import Roll
 from tieline._protocol.wire.progress import Traffic
 from tieline_agent.ledger import Ledger
 from tieline_agent.mailbox import Mailbox, Outbox
-from tieline_agent.sources import Sources
 from tieline_agent.store import Store
 
 Clock = Callable[[], float]
@@ -34,9 +33,7 @@ class State:
         self.run = store.latest_run() or Run(settings=self.config.settings)
         # Only the date can tell how long the agent was down.
         self.started = self.steady() - max(self.clock() - (self.run.started or 0), 0)
-        self.ledger = Ledger(
-            store, self.clock, Sources(self.config.region_file.parent, self.name, self.clock)
-        )
+        self.ledger = Ledger(store, self.clock, self.config.region_file.parent)
         self.use(
             Region.model_validate_json(store.get("run_grid")) if self.run.number else self.ledger.instant
         )

@@ -7,7 +7,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from tieline._core.errors import InputError
-from tieline._operations.site.data import DATA_FILE
+from tieline._operations.site.config import DATA_FILE
 from tieline._operations.site.outbox import read_set_points
 from tieline._results.set_points import SetPoints
 from tieline_agent.admission import Refused

@@ -17,8 +17,8 @@ from tieline._network.ties import named_ties
 from tieline._operations.operator.centre import Centre
 from tieline._operations.operator.day import await_run, cancel, own_result, start_run
 from tieline._operations.site.card import CARD_FILE, Card
-from tieline._operations.site.config import AgentConfig
-from tieline._operations.site.data import DATA_FILE, read_data
+from tieline._operations.site.config import DATA_FILE, AgentConfig
+from tieline._operations.site.data import read_data
 from tieline._operations.status.agent import RunRequest
 from tieline._results.output.overview import rating_text
 from tieline._results.part import RegionResult

@@ -15,8 +15,8 @@ from tieline._operations.deploy.compose import AGENT_COMMAND, MONITOR_COMMAND, S
 from tieline._operations.deploy.image import USER_ID
 from tieline._operations.deploy.plan import MONITOR, Plan
 from tieline._operations.site.card import CARD_FILE
-from tieline._operations.site.config import CONFIG_FILE, AgentConfig
-from tieline._operations.site.data import ARCHIVE, DATA_FILE
+from tieline._operations.site.config import CONFIG_FILE, DATA_FILE, AgentConfig
+from tieline._operations.site.data import ARCHIVE
 
 KUBERNETES_FOLDER = "kubernetes"
 _STORE = "/store"

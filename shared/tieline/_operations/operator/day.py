@@ -18,7 +18,8 @@ from tieline._io.matpower.rows import KIND_OF
 from tieline._io.profile.record import Profile
 from tieline._operations.operator.centre import Centre, Unreachable
 from tieline._operations.operator.client import operator_client
-from tieline._operations.site.data import DATA_FILE, data_of
+from tieline._operations.site.config import DATA_FILE
+from tieline._operations.site.data import data_of
 from tieline._operations.site.interval import as_used
 from tieline._operations.status.agent import STORE_FAILED, AgentStatus, RunRequest, RunStarted
 from tieline._protocol.wire.message import Refusal

@@ -15,6 +15,7 @@ from tieline._operations.transport.keys import parse_public_key, read_secret
 from tieline._operations.transport.outbound import Outbound
 
 CONFIG_FILE, EXTEND_FILE = "agent.toml", "extend.py"
+DATA_FILE, INDEX_FILE = "site.json", "intervals.json"
 
 
 def _check_public_key(text: str) -> str:

@@ -35,9 +35,10 @@ from tieline._io.ties.table import TieRow
 from tieline._network.equipment.storage import STORAGE
 from tieline._network.region import Region
 from tieline._network.snapshots import Snapshot
+from tieline._operations.site.config import DATA_FILE
 from tieline._operations.site.costs import GivenCost, costs_in
 
-DATA_FILE, ARCHIVE = "site.json", "data"
+ARCHIVE = "data"
 _Kept = TypeVar("_Kept", bound=Record)
 
 

@@ -14,10 +14,9 @@ from tieline._io.intervals import LAPSE_SECONDS, interval_key, interval_time
 from tieline._io.load import load_part
 from tieline._io.options.chosen import Chosen
 from tieline._io.ties.table import TieRow
+from tieline._operations.site.config import INDEX_FILE
 from tieline._operations.site.costs import GivenCost, with_given
 from tieline._operations.site.data import SiteData
-
-INDEX_FILE = "intervals.json"
 
 
 class Filed(Record, allow_inf_nan=True, ser_json_inf_nan="constants"):

@@ -12,10 +12,10 @@ from tieline._io.matpower.islands import dead_notes
 from tieline._io.ties.boundary import numbered_as
 from tieline._io.ties.reader import read_ties
 from tieline._network.checks import region_problems
-from tieline._operations.site.config import CONFIG_FILE, read_config
+from tieline._operations.site.config import CONFIG_FILE, INDEX_FILE, read_config
 from tieline._operations.site.costs import with_given
 from tieline._operations.site.data import archive_file, archived, case_fields, prune, read_data
-from tieline._operations.site.filed import INDEX_FILE, Entry, Filed, read_index
+from tieline._operations.site.filed import Entry, Filed, read_index
 from tieline._operations.site.files import locked, replace_files
 from tieline._operations.site.update import Updated, another_grid
 

@@ -19,7 +19,7 @@ def keygen(
 ) -> None:
     """Make a site's own signing key, TLS certificate and operator token."""
     from tieline._api.cli.sites import print_new_card
-    from tieline._operations.site.data import DATA_FILE
+    from tieline._operations.site.config import DATA_FILE
     from tieline._operations.site.files import replace_files
     from tieline._operations.site.setup import keygen_files, rekey
 

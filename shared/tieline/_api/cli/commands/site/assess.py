@@ -6,7 +6,8 @@ def assess(folder: SiteArgument, run: RunOption = None, out: OutOption = None) -
     from tieline._api.cli.sites import run_and_deliver
     from tieline._core.errors import NoResult
     from tieline._operations.operator.centre import open_centre
-    from tieline._operations.site.data import DATA_FILE, read_data
+    from tieline._operations.site.config import DATA_FILE
+    from tieline._operations.site.data import read_data
     from tieline._operations.status.agent import RunRequest
     from tieline._results.output.write import check_destination
 

@@ -31,7 +31,8 @@ def run(
     from tieline._api.cli.sites import run_and_deliver
     from tieline._operations.operator.centre import open_centre
     from tieline._operations.operator.day import run_request
-    from tieline._operations.site.data import DATA_FILE, read_data
+    from tieline._operations.site.config import DATA_FILE
+    from tieline._operations.site.data import read_data
     from tieline._results.output.write import check_destination
 
     centre = open_centre(folder)
