@@ -162,7 +162,7 @@ def own_result(folder: Path, part: RegionResult) -> tuple[ResultFile, Case | Non
     if data and profile and data.ramp_from_case and not part.starts_from:
         result = result.model_copy(update={"ramp_from_case": True})
     if data and result.converged:
-        live = {tie.name for period in result.periods or [result] for tie in period.ties}
+        live = {tie.name for ties in (result.ties, *(p.ties for p in result.periods)) for tie in ties}
         result = result.model_copy(update={"ties_out": [t.name for t in data.ties if t.name not in live]})
     return result, data.own_case() if data else None, profile
 
