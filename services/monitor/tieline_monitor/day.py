@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
-from functools import lru_cache
 from typing import Literal
 
 from pydantic import Field, computed_field
@@ -16,8 +15,6 @@ from tieline_monitor.grid import is_good, is_real
 from tieline_monitor.ties import joined
 
 _TieKey = tuple[str, str, str]  # its two regions, in sorted order, and its name
-# Every region has the same labels, and they are slow to read.
-_key, _time = lru_cache(2048)(interval_key), lru_cache(2048)(interval_time)
 
 
 class Step(Row):
@@ -27,7 +24,7 @@ class Step(Row):
     @computed_field(description="The interval in UTC, if its label has a date")  # type: ignore[prop-decorator]
     @property
     def time(self) -> str | None:
-        return interval_label(time) if (time := _time(self.interval)) else None
+        return interval_label(time) if (time := interval_time(self.interval)) else None
 
 
 class TieCurve(Row):
@@ -53,21 +50,21 @@ def day_of(lists: Mapping[str, Sequence[RunSummary]], plans: Mapping[str, Planne
     good: dict[object, dict[str, RunSummary]] = defaultdict(dict)
     runs = _recent(lists)
     for name, run in runs:
-        key: object = _key(run.interval) if run.interval else run.run
+        key: object = interval_key(run.interval) if run.interval else run.run
         steps.setdefault(key, Step(interval=run.interval, started_at=run.started_at))
         if is_good(run):
             good[key][name] = run
     planned = _planned(plans)
     if plans:
         plan = max(plans.values(), key=lambda plan: plan.run)
-        keys = list(map(_key, plan.times))
+        keys = list(map(interval_key, plan.times))
         reached = max((k for k, key in enumerate(keys, 1) if key in steps), default=0)
         # A plan that no later run has followed is of another day.
         if reached or all(run.run < plan.run for _, run in runs):
             ahead = zip(keys[reached:], plan.times[reached:], strict=True)
             steps |= {key: Step(interval=time, started_at=None) for key, time in ahead}
     order = list(steps)
-    if all(times := [_time(step.interval) for step in steps.values()]):
+    if all(times := [interval_time(step.interval) for step in steps.values()]):
         order = [key for _, key in sorted(zip(times, order, strict=True))]
     solved: dict[_TieKey, dict[object, tuple[float, bool]]] = defaultdict(dict)
     for key, told in good.items():
@@ -96,20 +93,20 @@ def _recent(lists: Mapping[str, Sequence[RunSummary]]) -> list[tuple[str, RunSum
         since = max(times) - timedelta(hours=24, minutes=-1)
         runs = [(name, run) for name, run in runs if not run.started_at or _start(run) > since]
     # A centre that comes back may first fail an interval under a number that the others are long past.
-    solved = {_key(run.interval) for _, run in runs if run.interval and is_good(run)}
-    runs = [(n, r) for n, r in runs if is_good(r) or not r.interval or _key(r.interval) not in solved]
+    solved = {interval_key(run.interval) for _, run in runs if run.interval and is_good(run)}
+    runs = [(n, r) for n, r in runs if is_good(r) or not r.interval or interval_key(r.interval) not in solved]
     return sorted(runs, key=lambda pair: pair[1].run)
 
 
 def _start(run: RunSummary) -> datetime:
-    return _time(run.started_at) or datetime.min.replace(tzinfo=UTC)
+    return interval_time(run.started_at) or datetime.min.replace(tzinfo=UTC)
 
 
 def _planned(plans: Mapping[str, PlannedFlows]) -> dict[_TieKey, dict[object, float]]:
     """Of the two ends it takes the later plan, and of one plan the sending end."""
     best: dict[_TieKey, dict[object, tuple[int, float, float]]] = defaultdict(dict)
     for name, plan in plans.items():
-        keys = list(map(_key, plan.times))
+        keys = list(map(interval_key, plan.times))
         for tie in plan.ties:
             first, second = sorted((name, tie.region))
             own = best[first, second, tie.name]
