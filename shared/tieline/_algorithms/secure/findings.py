@@ -27,20 +27,8 @@ from tieline._network.security import (
 )
 from tieline._network.ties import named_ties, tie_results
 
-_LEAST_MW, _LEAST_PU = 0.05, 5e-4
-# By table, the fields of a result that are set, each with the least change that is worth telling.
-_SET_POINTS: dict[str, dict[str, float]] = {
-    "generators": {"p_mw": _LEAST_MW},
-    "buses": {"vm_pu": _LEAST_PU},
-    "dclines": dict.fromkeys(("p_from_mw", "q_from_mvar", "q_to_mvar"), _LEAST_MW),
-    "lcc": {
-        f"{side}.{name}": least
-        for side in ("rectifier", "inverter")
-        for name, least in (("p_mw", _LEAST_MW), ("u_kv", 0.05), ("tap", _LEAST_PU))
-    },
-    "converters": dict.fromkeys(("p_mw", "q_mvar"), _LEAST_MW),
-    "storage": {"q_mvar": _LEAST_MW},
-}
+_LEAST, _LEAST_PU = 0.05, 5e-4  # The least move that is worth telling: in MW, MVAr or kV, and per unit.
+_MOVED = sorted((kind for kind in KINDS if kind.set_points), key=lambda kind: kind is BUS)  # MW first
 _BINDING = 2e-3  # Against the cost scale, a price after an outage that is more than rounding.
 
 
@@ -123,14 +111,13 @@ class Survival:
 
     def _moves(self) -> Iterator[Move]:
         regulated = {unit.bus for unit in self._point.generators}
-        for table, fields in _SET_POINTS.items():
-            number = KEYED[table].number
+        for table, number, fields in ((k.key, k.number, k.set_points) for k in _MOVED):
             earlier = {getattr(row, number): row for row in getattr(self._before, table)}
             for row in getattr(self._point, table):
                 id = getattr(row, number)
-                for name, least in fields.items() if table != BUS.key or id in regulated else ():
+                for name in fields if table != BUS.key or id in regulated else ():
                     before, after = (_field(own, name) for own in (earlier[id], row))
-                    if abs(after - before) > least:
+                    if abs(after - before) > (_LEAST_PU if name.endswith(("pu", "tap")) else _LEAST):
                         tie = self._names.get((table, id), "")
                         yield Move(
                             element=ELEMENTS[table], id=id, tie=tie, quantity=name, before=before, after=after

@@ -71,6 +71,7 @@ class FarBusResult(Row):
 class Buses(Equipment[Bus, BusResult]):
     name, key, label, title, rank = "bus", "buses", "bus", "Bus", 1
     row, out, number = Bus, BusResult, "bus"
+    set_points = ("vm_pu",)  # where a unit holds it
     public = frozenset({"vm_min", "vm_max"})
     columns = (
         Column("bus", "Bus"),

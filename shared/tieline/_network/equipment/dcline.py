@@ -62,6 +62,7 @@ class DcLineResult(Row):
 class DcLines(Line[DcLine, DcLineResult]):
     name, key, label, title, rank = "dcline", "dclines", "dcline", "dcline", 5
     row, out, priced = DcLine, DcLineResult, {"cost": "p_from_mw"}
+    set_points = "p_from_mw", "q_from_mvar", "q_to_mvar"
     public = frozenset({"from_bus", "to_bus", "p_min", "p_max", "loss_mw", "loss_per_mw"})
     at_end = ("q_from_min", "q_from_max", "cost"), ("q_to_min", "q_to_max")
     tie_kind = "dcline"

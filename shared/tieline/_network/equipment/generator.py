@@ -49,6 +49,7 @@ class GeneratorResult(Row):
 class Generators(Equipment[Generator, GeneratorResult]):
     name, key, label, title, rank = "generator", "generators", "generator", "Generator", 2
     row, out = Generator, GeneratorResult
+    set_points = ("p_mw",)
     priced = {"cost": "p_mw", "reactive_cost": "q_mvar"}
     variables = {"pg": ("p_mw", "p_mw"), "qg": ("q_mvar", "q_mvar")}
     columns = (

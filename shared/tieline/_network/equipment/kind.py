@@ -93,6 +93,7 @@ class Equipment(ABC, Generic[R, Out]):
     # Each variable's name in Pyomo, if not its own, and the field of the result that has its value, if any.
     variables: ClassVar[Mapping[str, tuple[str, str]]] = {}
     held: ClassVar[tuple[str, ...]] = ()  # the variables that keep their values after an outage
+    set_points: ClassVar[tuple[str, ...]] = ()  # the fields of its result that an operator may change then
     columns: ClassVar[tuple[Column, ...]]  # "name" comes from the case, and "region" from "bus"
     if_used: ClassVar[bool] = False  # files and tables leave out its list while that is empty
     converts: ClassVar[bool] = False  # It has limits that depend on its AC voltage; see `holding`.

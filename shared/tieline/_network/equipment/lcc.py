@@ -78,6 +78,9 @@ _Numbers = TypeVar("_Numbers", float, Floats)
 class LccLinks(Line[LccLink, LccResult]):
     name, key, label, title, rank = "lcc", "lcc", "LCC link", "LCC", 4
     row, out, has_converters, converts = LccLink, LccResult, True, True
+    set_points = tuple(
+        f"{side}.{name}" for side in ("rectifier", "inverter") for name in ("p_mw", "u_kv", "tap")
+    )
     terminals = ("rectifier_bus", "inverter_bus")
     public = frozenset(
         {*terminals, "poles", "rated_kv", "resistance_ohm", "u_min", "u_max", "i_min_ka", "i_max_ka"}

@@ -58,6 +58,7 @@ class StoreResult(Row):
 class Stores(Equipment[Store, StoreResult]):
     name, key, label, title, rank = "storage", "storage", "store", "Store", 9
     row, out, held = Store, StoreResult, ("p_store",)
+    set_points = ("q_mvar",)
     legend = "Powers are injected into the bus. The energy is that at the end of the period."
     variables = {
         "charge": ("charge_mw", "charge_mw"),

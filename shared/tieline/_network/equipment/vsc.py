@@ -117,6 +117,7 @@ def _slack(rows: Table[Station], base_mva: float) -> Floats:
 class Stations(Equipment[Station, StationResult]):
     name, key, label, title, rank = "converter", "converters", "VSC station", "VSC station", 7
     row, out = Station, StationResult
+    set_points = "p_mw", "q_mvar"
     terminals, on_dc, converts = ("bus", "dc_bus"), ("dc_bus",), True
     variables = {"p_vsc": ("converter_p_mw", ""), "q_vsc": ("converter_q_mvar", "")}
     columns = (
