@@ -1,6 +1,6 @@
 """Three real agents run a day by their schedule, on a fast clock, with no command typed.
 
-    python -m benchmarks.control_room [--intervals 96] [--seconds 3.3] [--namespaces] [--keep DIR]
+    python -m benchmarks.control_room [--intervals 96] [--seconds 3.6] [--namespaces] [--keep DIR]
 
 The day has a kill, late data, a centre that is cut off and returns, a trip and a shortage; see
 support/control_room.py. The clocks differ by 4 % of an interval. It fails unless every interval has
@@ -22,7 +22,7 @@ FLAT = 1.05  # of the memory at the end to that at 06:00
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--intervals", type=int, choices=(12, 24, 48, 96), default=96)
-    parser.add_argument("--seconds", type=float, default=3.3, help="of an interval; 0 waits for each to end")
+    parser.add_argument("--seconds", type=float, default=3.6, help="of an interval; 0 waits for each to end")
     parser.add_argument("--namespaces", action="store_true", help="one for each centre, with TLS; needs root")
     parser.add_argument("--delay", type=float, metavar="MS", help="each way; 0, or 5 with --namespaces")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="copy the centres' folders and logs here")
