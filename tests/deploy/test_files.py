@@ -27,9 +27,8 @@ from tieline_monitor.config import MonitorConfig
 
 @pytest.fixture(scope="module")
 def out(tmp_path_factory):
-    return deploy(tmp_path_factory.mktemp("files"), "--kubernetes", "--viewer-token", "--publish-cost", EAST)[
-        0
-    ]
+    flags = "--kubernetes", "--viewer-token", "--publish-cost", EAST, "--publish-flows"
+    return deploy(tmp_path_factory.mktemp("files"), *flags)[0]
 
 
 def compose_file(folder):
@@ -67,6 +66,7 @@ def test_all_traffic_between_containers_is_tls_with_pinned_certificates(out):
         assert peer.url.startswith("https://region-")
         assert peer.certificate.read_bytes() == (folders[name] / "tls.crt").read_bytes()
     assert [config.publish_cost for config in configs] == [False, False, True]
+    assert all(config.publish_flows for config in configs)
 
 
 def test_secrets_are_private_and_only_in_their_own_folder(out):
@@ -98,14 +98,17 @@ def test_each_agent_has_its_own_folder_and_its_neighbours_networks(out):
 
 def test_the_top_level_file_fits_its_case_and_is_as_strict_as_a_written_one(out):
     services = compose_file(ROOT)["services"]
+    day = {name: services.pop(name) for name in list(services) if services[name].get("profiles") == ["day"]}
+    assert day.pop("prepare-day")["network_mode"] == "none"
+    day["day-monitor"] = day.pop("day")
     case = load_case(ROOT / services.pop("prepare")["command"][1].lstrip("/"))
     regions = cut(whole(case), partition(case))
     ties = {(f"region-{r.name}", f"region-{n}") for r in regions for n in r.neighbours if r.name < n}
     assert (case.name, sharing_a_network(services)) == ("goc793_hvdc", ties)
     written = compose_file(out)["services"]["monitor"]
-    for name, service in services.items():
+    for name, service in (services | day).items():
         assert [volume.split(":")[0] for volume in service["volumes"]] == [name]
-        assert all(port.startswith("127.0.0.1:") for port in service["ports"])
+        assert all(port.startswith("127.0.0.1:") for port in service.get("ports", ()))
         for key in ("init", "read_only", "cap_drop", "security_opt", "restart"):
             assert service[key] == written[key]
 

@@ -39,7 +39,7 @@ class Extras:
     kubernetes: bool = False
     volumes: bool = False  # the folders are the volumes of a stack that has its compose file and image
     # For every region's folder: further keys of agent.toml, and the files that they name.
-    keys: Mapping[str, str] = field(default_factory=dict)
+    keys: Mapping[str, str | bool] = field(default_factory=dict)
     files: Mapping[str, bytes] = field(default_factory=dict)
 
 

@@ -45,6 +45,9 @@ def deploy(
     publish_cost: Annotated[
         list[str] | None, typer.Option(metavar="REGION", help="Let viewers see its cost; may be repeated.")
     ] = None,
+    publish_flows: Annotated[
+        bool, typer.Option("--publish-flows", help="Let viewers see every tie's flow.")
+    ] = False,
     viewer_token: Annotated[
         bool, typer.Option("--viewer-token", help="Make the agents' status need a token.")
     ] = False,
@@ -91,9 +94,10 @@ def deploy(
         )
     study.private([part.horizon or part for part in parts])  # a fault in the user's code is told now
     plan = make_plan(parts, base_port, local, _addresses(address or []))
-    extras = Extras(
-        tuple(sorted(publish_cost or [])), viewer_token, image, kubernetes, volumes, *study.for_folder()
-    )
+    keys, files = study.for_folder()
+    shown = {"publish_flows": True} if publish_flows else {}
+    costs_of = tuple(sorted(publish_cost or []))
+    extras = Extras(costs_of, viewer_token, image, kubernetes, volumes, {**keys, **shown}, files)
     notes = [*study.notes(grid, day), *study.chosen.notes(Scope(full, day, homes))]
     written = write_deployment(grid, centres, plan, settings, extras, out, force=force, day=day, notes=notes)
     for note in notes:
