@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from tieline._algorithms.settings import Private, Settings
 from tieline._core.clock import cpu_seconds
+from tieline._core.deadline import time_is_up, within
 from tieline._core.errors import InputError
 from tieline._network.dispatch import Dispatch
 from tieline._network.opf.extension import Extension
@@ -64,7 +65,7 @@ class Job:
     region: str
     setup: Setup | None = None  # None if the worker holds this run's machine
     inbox: dict[str, bytes] = field(default_factory=dict)
-    out_of_time: bool = False
+    seconds_left: float | None = None  # of the run's time limit
     save: bool = False
 
 
@@ -134,10 +135,13 @@ class Stepper:
             return Outcome(dispatch=machine.dispatch())
         inbox = {sender: Message.decode(body) for sender, body in job.inbox.items()}
         cpu = cpu_seconds()
-        step = (
-            machine.start() if job.action == "start" else machine.advance(inbox, out_of_time=job.out_of_time)
-        )
-        seconds = cpu_seconds() - cpu
+        with within(job.seconds_left):  # Not around `restore`, which must do again just what was done.
+            step = (
+                machine.start() if job.action == "start" else machine.advance(inbox, out_of_time=time_is_up())
+            )
+            seconds = cpu_seconds() - cpu
+            state = machine.save() if job.save or step.verdict else None
+            dispatch = _last_dispatch(machine) if step.verdict else None
         messages = {
             name: Message.wrap(payload, run=job.run, round=step.round, sender=job.region, receiver=name)
             for name, payload in step.outbox.items()
@@ -154,8 +158,8 @@ class Stepper:
             decided=step.decided is not None,
             stale=step.stale,
             seconds=seconds,
-            state=machine.save() if job.save or step.verdict else None,
-            dispatch=_last_dispatch(machine) if step.verdict else None,
+            state=state,
+            dispatch=dispatch,
         )
 
 

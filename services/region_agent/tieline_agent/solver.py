@@ -61,7 +61,7 @@ class Solver:
     def kill_if_overdue(self) -> None:
         if self._worker and self._deadline and time.monotonic() > self._deadline[0]:
             self._killed_for = self._deadline[1]
-            self._worker.process.kill()
+            self._worker.kill()
 
     def close(self) -> int | None:
         worker, streams = self._worker, self._streams

@@ -1,9 +1,11 @@
 """Starts the solver process. Ipopt holds the GIL, so it cannot share a process with the routes."""
 
 import os
+import signal
 import socket
 import subprocess
 import sys
+from contextlib import suppress
 from typing import NamedTuple
 
 ONE_THREAD = dict.fromkeys(
@@ -15,8 +17,14 @@ class Worker(NamedTuple):
     process: subprocess.Popen[bytes]
     channel: socket.socket
 
+    def kill(self) -> None:
+        """Kills its group, and so any solver that Pyomo has started."""
+        if self.process.returncode is None:
+            with suppress(ProcessLookupError, PermissionError):  # It has just ended.
+                os.killpg(self.process.pid, signal.SIGKILL)
+
     def stop(self) -> int:
-        self.process.kill()
+        self.kill()
         return self.process.wait()
 
 
@@ -28,5 +36,6 @@ def spawn_worker() -> Worker:
             stdin=subprocess.DEVNULL,
             pass_fds=[theirs.fileno()],
             env=os.environ | ONE_THREAD,
+            process_group=0,
         )
     return Worker(process, ours)

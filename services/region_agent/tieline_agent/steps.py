@@ -22,6 +22,7 @@ class Steps:
         state, run, store = self._state, self._state.run, self._state.store
         if run.at_rest or not state.loaded or (run.phase is not Phase.BUILDING and state.missing):
             return None
+        limit = run.settings.time_limit
         if run.phase is Phase.BUILDING:
             key, without = _warm_key(run), run.terms.without
             warm_run = store.get(f"{key}_run") if run.warm else None
@@ -32,7 +33,7 @@ class Steps:
             )
             brief = brief._replace(stale=state.name in run.stale)
             new = Setup(state.grid, run.settings, warm, brief=brief, choices=choices.kept(state))
-            return Job("start", run.number, state.name, new, save=store.durable)
+            return Job("start", run.number, state.name, new, seconds_left=limit, save=store.durable)
         held = self._held == run.number
         setup = (
             None
@@ -42,8 +43,8 @@ class Steps:
         if run.phase is Phase.STOPPING:
             return Job("report", run.number, state.name, setup)
         inbox = dict(sorted(state.mailbox.of(run.number, run.round).items()))
-        late = run.settings.time_limit is not None and state.wall_seconds > run.settings.time_limit
-        return Job("advance", run.number, state.name, setup, inbox, late, store.durable)
+        left = limit and limit - state.wall_seconds
+        return Job("advance", run.number, state.name, setup, inbox, left, store.durable)
 
     def complete(self, job: Job, outcome: Outcome) -> None:
         state, self._held, self.crashes = self._state, job.run, []

@@ -5,6 +5,8 @@ from tieline._algorithms.checkpoint import Checkpoint, Saved
 from tieline._algorithms.machine import Machine
 from tieline._algorithms.method import Latest
 from tieline._algorithms.settings import Private
+from tieline._algorithms.verdicts import FLOWS_CUT
+from tieline._core.deadline import OutOfTime
 from tieline._network.dispatch import Dispatch
 from tieline._protocol.rounds.closing import linger
 from tieline._protocol.rounds.coroutine import Coroutine
@@ -37,9 +39,12 @@ class Assessor(Machine):
         if not (outages := (yield from all_outages(region, graph))) and region.named:
             run.verdict = Verdict("failed", _NOTHING_LISTED)
         else:
-            found = yield from assess(region, solved.snapshots, outages, graph)
-            self._assessed = found.added_to(solved).model_copy(update={"security_cost": None})
-            run.verdict = Verdict("converged")
+            try:
+                found = yield from assess(region, solved.snapshots, outages, graph)
+                self._assessed = found.added_to(solved).model_copy(update={"security_cost": None})
+                run.verdict = Verdict("converged")
+            except OutOfTime:
+                run.verdict = FLOWS_CUT
         yield from linger(graph, 0)
         self._saved = Saved(self._saved.checkpoint, [])  # No later run starts from it.
         return run.verdict

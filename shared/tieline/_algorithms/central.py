@@ -12,6 +12,7 @@ from tieline._algorithms.spec import DEFAULT_TOL
 from tieline._algorithms.stage import Solved
 from tieline._algorithms.stages import Stages, limits_for
 from tieline._core.clock import cpu_seconds
+from tieline._core.deadline import within
 from tieline._core.nodes import node_text
 from tieline._model.additions import Additions
 from tieline._model.grid import Solution
@@ -53,12 +54,14 @@ def solve_centrally(
         list[Iteration](),
     )
     again = True
-    while again:
-        posed = stages.posed(region)
-        dispatch, solution, verdict = _solve(
-            posed, scale, settings, started, history, on_step, additions, solver_name
-        )
-        again = alone(stages.after(Solved(graph, posed, dispatch, verdict, scale, solution, len(history))))
+    with within(settings.time_limit):
+        while again:
+            posed = stages.posed(region)
+            dispatch, solution, verdict = _solve(
+                posed, scale, settings, history, on_step, additions, solver_name
+            )
+            solved = Solved(graph, posed, dispatch, verdict, scale, solution, len(history))
+            again = alone(stages.after(solved))
     verdict = stages.verdict(verdict)
     return RegionResult(
         region=region.name,
@@ -76,7 +79,6 @@ def _solve(
     region: Region,
     scale: float,
     settings: Settings,
-    started: float,
     history: list[Iteration],
     on_step: Callable[[Iteration], Verdict | None],
     additions: Sequence[Additions],
@@ -99,11 +101,9 @@ def _solve(
                 stop = error
         elif settings.max_iterations and len(history) >= most_steps:
             return False
-        return stop is None and time.monotonic() - started < (settings.time_limit or math.inf)
+        return stop is None
 
     options = {"max_iter": min(most_steps - len(history), 10**9), "tol": min(settings.tol / 100, 1e-4)}
-    if solver_name and settings.time_limit:  # it cannot be watched
-        options["time_limit"] = settings.time_limit
     solver = Solver(objective, solver_name, **options)
     solver.watch = watch
     with threadpool_limits(1):

@@ -62,6 +62,11 @@ class Saved:
         ]
         self.journal.append((payloads, late))
 
+    def note_late(self) -> None:
+        """Time ran out during the last step. After a crash, its work must be cut again."""
+        if self.journal:
+            self.journal[-1] = self.journal[-1][0], True
+
     def inboxes(self) -> Iterator[tuple[dict[str, Payload], bool]]:
         for payloads, late in self.journal:
             inbox = {

@@ -1,12 +1,12 @@
 """Finds where a day fails by solving parts of it, for whoever holds a whole grid's or a centre's data."""
 
-import time
 from bisect import bisect_left
 
 import numpy as np
 
 from tieline._algorithms.central import solve_centrally
 from tieline._algorithms.settings import Settings
+from tieline._core.deadline import time_is_up, within
 from tieline._network.causes import period_name
 from tieline._network.region import Region
 
@@ -17,15 +17,16 @@ class _Unknown(Exception):
     """A solve failed, or time ran out."""
 
 
-def diagnose(region: Region, seconds: float | None = None) -> tuple[bool | None, str]:
+@within(_SECONDS)
+def diagnose(region: Region) -> tuple[bool | None, str]:
     """Whether the day is infeasible, or None if that stays open, and what was found."""
-    end, count = time.monotonic() + min(seconds or _SECONDS, _SECONDS), len(region.snapshots)
+    count = len(region.snapshots)
 
     def fault(part: Region) -> str:
         """Is empty if the part can be run."""
-        if (left := end - time.monotonic()) <= 0:
+        if time_is_up():
             raise _Unknown
-        result = solve_centrally(part, Settings(method="central", time_limit=left))
+        result = solve_centrally(part, Settings(method="central"))
         if result.status not in ("converged", "infeasible"):
             raise _Unknown
         return result.message

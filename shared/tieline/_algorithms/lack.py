@@ -72,9 +72,8 @@ def own_lack(method: Method[Any], private: Private, status: str) -> str:
             "With what its neighbours last offered, region",
             "about ",
         )
-    seconds = min(method.context.limits.time_limit or _CENTRE_SECONDS, _CENTRE_SECONDS)
     added = [private.additions] if private.additions else []
-    ended, dispatch = _with_shedding(region, seconds, added, private.solver)
+    ended, dispatch = _with_shedding(region, _CENTRE_SECONDS, added, private.solver)
     if ended == "converged" and (found := _described(region, dispatch, hedge)):
         return f"{given} {region.name} {found}. {advice}"
     return advice if method.dispute and status == "infeasible" else ""

@@ -14,6 +14,7 @@ from tieline._algorithms.settings import Private, Settings
 from tieline._algorithms.stage import Solved
 from tieline._algorithms.tuning import TUNINGS
 from tieline._algorithms.verdicts import unproven
+from tieline._core.deadline import within
 from tieline._network.border_causes import pushes_out
 from tieline._network.dispatch import Dispatch
 from tieline._network.opf.statement import Compiler
@@ -87,7 +88,11 @@ class Machine:
         self._run.round, self._run.out_of_time = self._run.round + 1, out_of_time
         if self._method:
             self._method.out_of_time = out_of_time
-        return self._step(inbox)
+        with within(0 if out_of_time else None) as deadline:
+            step = self._step(inbox)
+        if deadline.noticed:
+            self._saved.note_late()
+        return step
 
     def dispatch(self, at: Latest | None = None) -> Dispatch:
         return self._opening.stages.reported(self._dispatch(at)) if self._method else Dispatch()

@@ -6,6 +6,8 @@ from tieline._algorithms.rounding import Rounding
 from tieline._algorithms.secure.stage import Secure
 from tieline._algorithms.settings import Settings
 from tieline._algorithms.stage import Solved, Stage
+from tieline._algorithms.verdicts import FLOWS_CUT
+from tieline._core.deadline import OutOfTime
 from tieline._network.dispatch import Dispatch
 from tieline._network.region import Region
 from tieline._protocol.rounds.coroutine import Coroutine
@@ -28,6 +30,7 @@ class Stages:
         self, region: Region | None, saved: dict[str, Any] | None = None, *, joining: bool = False
     ) -> None:
         """`joining` adds the stages that spread, since another region wants them."""
+        self._cut: Verdict | None = None  # The run ends in the same step, so it is not saved.
         self._stages = [
             kind(rebuilt((saved or {}).get(kind.name, {}), kind.state_type))
             for kind in STAGES
@@ -55,9 +58,13 @@ class Stages:
         return region
 
     def after(self, solved: Solved) -> Coroutine[bool]:
-        for stage in [stage for stage in self._stages if stage.kept()] or self._stages:
-            if (yield from stage.after(solved)):
-                return True
+        try:
+            for stage in [stage for stage in self._stages if stage.kept()] or self._stages:
+                if (yield from stage.after(solved)):
+                    return True
+        except OutOfTime:
+            self._cut = FLOWS_CUT
+            return (yield from self.after(solved._replace(verdict=FLOWS_CUT)))
         return False
 
     def reported(self, dispatch: Dispatch) -> Dispatch:
@@ -66,7 +73,7 @@ class Stages:
         return dispatch
 
     def verdict(self, last: Verdict) -> Verdict:
-        last = Verdict("converged") if self.kept() else last
+        last = Verdict("converged") if self.kept() else self._cut or last
         for stage in self._stages:
             last = stage.verdict(last)
         return last

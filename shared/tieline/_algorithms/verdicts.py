@@ -8,8 +8,10 @@ from tieline._core.nodes import node_text
 from tieline._protocol.rounds.coroutine import Coroutine
 from tieline._protocol.rounds.gather import Graph, Totals
 from tieline._protocol.rounds.step import Verdict
+from tieline._protocol.wire.fields import Flags
 from tieline._solvers.ipopt import Outcome
 
+FLOWS_CUT = Verdict("time_limit", "time ran out in the power flows after outages. Raise `--time-limit`.")
 _MOST_TIES = 3
 _NO_POINT = (
     "Each region could be run if its ties carried what it asks, but the grid as a whole has no operating "
@@ -21,8 +23,17 @@ def _named(regions: list[str]) -> str:
     return f"region{'s' * (len(regions) > 1)} {' and '.join(regions)}"
 
 
+def flags_of(outcome: Outcome, late: bool) -> Flags:
+    """A solve that was cut has failed and is late. So no region takes its point for an optimum."""
+    return Flags(Outcome.FAILED, True) if outcome is Outcome.STOPPED else Flags(outcome, late)
+
+
 def unsolved(graph: Graph, totals: Totals) -> Coroutine[Verdict]:
     """Names the regions whose local solve did not succeed, when the flags say that there are some."""
+    if late := (yield from graph.flagged(totals, "late")):
+        return Verdict(
+            "time_limit", f"time ran out in {_named(late)} during a local solve. Raise `--time-limit`."
+        )
     regions = _named((yield from graph.flagged(totals, "outcome")))
     if totals.flags.outcome == Outcome.INFEASIBLE:
         return Verdict(

@@ -13,6 +13,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr.calculus.derivatives import differentiate
 
 from tieline._core.arrays import Floats
+from tieline._core.deadline import seconds_left
 from tieline._core.errors import InputError
 from tieline._model.expressions import expressions, limit, relation
 from tieline._model.keys import ABSENT
@@ -24,6 +25,7 @@ _STATUS = dict.fromkeys(("optimal", "locallyOptimal", "globallyOptimal"), _SOLVE
 _STATUS |= {"infeasible": _INFEASIBLE, "maxTimeLimit": _STOPPED}
 # The rest are for the build of Ipopt that comes with Tieline.
 _PASSED_ON = ("tol", "constr_viol", "acceptable", "bound_relax", "nlp_scaling", "max_iter", "mu_")
+_MOST_SECONDS = 1e6  # A wait for a program cannot be much longer.
 _IPOPT_STEP = re.compile(r"^ *(\d+)r? *\S+e[+-]\d+ (\S+e[+-]\d+) (\S+e[+-]\d+) ", re.MULTILINE)
 
 
@@ -96,11 +98,9 @@ class PyomoSolver:
 
     def __init__(self, name: str, objective: Objective, options: Mapping[str, str | int | float]) -> None:
         self._objective, self._sign, self._solver = objective, _dual_sign(name), pyo.SolverFactory(name)
-        self._keywords = {"timelimit": options["time_limit"]} if "time_limit" in options else {}
-        if name == "ipopt":
+        self._is_ipopt = name == "ipopt"
+        if self._is_ipopt:
             self._solver.options.update({k: v for k, v in options.items() if k.startswith(_PASSED_ON)})
-            if self._keywords:
-                self._solver.options["max_cpu_time"] = self._keywords.pop("timelimit")
         program, model = objective.program, pyo.ConcreteModel()
         model.x = pyo.Var(range(len(program.x_start)))
         self._model, self._x, ones = model, list(model.x.values()), np.ones(len(program.x_start))
@@ -135,7 +135,7 @@ class PyomoSolver:
         penalties = zip(objective.penalties.ravel().tolist(), program.exclusive.flat, strict=True)
         penalty = pyo.quicksum(price * self._x[k] for price, k in penalties if price)
         model.cost.expr = self._cost * (1 / objective.scale) + proximal + penalty
-        status, message = _solve(self._solver, model, **self._keywords)
+        status, message = _solve(self._solver, model, **self._time_limit())
         steps = _IPOPT_STEP.findall(getattr(self._solver, "_log", None) or "") if watch else []
         if watch and not all(watch(int(k), float(a), float(b)) for k, a, b in steps) and status != _SOLVED:
             status = _STOPPED
@@ -147,6 +147,14 @@ class PyomoSolver:
                 x[column] = pyo.value(value)
         x = np.where(np.isfinite(x), x, start)
         return x, self._multipliers(x), status, message
+
+    def _time_limit(self) -> dict[str, float]:
+        """Pyomo ends a program that outlasts `timelimit`. Ipopt stops first, and so gives its last point."""
+        if math.isinf(left := max(seconds_left(), 1e-3)):
+            return {}
+        if self._is_ipopt:
+            self._solver.options["max_cpu_time"] = left
+        return {"timelimit": min(left, _MOST_SECONDS)}
 
     def _multipliers(self, x: Floats) -> Floats:
         """Few solvers give those of the bounds. Each is the force that is left on its variable."""

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from tieline._core.arrays import Floats
+from tieline._core.deadline import time_is_up
 from tieline._solvers import exclusive
 from tieline._solvers.objective import Objective
 
@@ -22,12 +23,12 @@ class Outcome(IntEnum):
     SOLVED = 0
     FAILED = 1
     INFEASIBLE = 2
-    STOPPED = 3
+    STOPPED = 3  # by the deadline, or by whoever watches
 
     @property
     def after_a_success(self) -> "Outcome":
         """A region's feasible set does not change within a run, so INFEASIBLE is then the solver's error."""
-        return min(self, Outcome.FAILED)
+        return Outcome.FAILED if self is Outcome.INFEASIBLE else self
 
 
 _OPTIONS: dict[str, str | int | float] = {
@@ -87,7 +88,7 @@ def _ipopt(
 
 
 class Solver:
-    """`solver` names a Pyomo solver to use instead."""
+    """`solver` names a Pyomo solver to use instead. A solve ends as STOPPED at the deadline."""
 
     def __init__(self, objective: Objective, solver: str | None = None, **options: str | int | float) -> None:
         self.program, self._objective, self._options = objective.program, objective, _OPTIONS | options
@@ -126,8 +127,18 @@ class Solver:
         return last._replace(outcome=Outcome.FAILED) if last.outcome is Outcome.INFEASIBLE else last
 
     def _run(self, ipopt: "Ipopt | PyomoSolver", start: Floats) -> Answer:
-        x, multipliers, status, message = ipopt.solve(start, self.watch)
-        return Answer(x, multipliers, _OUTCOMES.get(status, Outcome.FAILED), message)
+        if time_is_up():
+            return Answer(start, np.zeros(len(start) + self.program.constraints.count), Outcome.STOPPED, "")
+        x, multipliers, status, message = ipopt.solve(start, self._go_on)
+        outcome = _OUTCOMES.get(status, Outcome.FAILED)
+        # With no time for a second opinion, a failure proves nothing.
+        cut = outcome is not Outcome.SOLVED and time_is_up()
+        return Answer(x, multipliers, Outcome.STOPPED if cut else outcome, message)
+
+    def _go_on(self, step: int, primal: float, dual: float) -> bool:
+        """A Pyomo solver tells of its steps when it has ended, so it is given the time that is left."""
+        wanted = self.watch is None or self.watch(step, primal, dual)
+        return wanted and (self._solver is not None or not time_is_up())
 
     def _violation(self, x: Floats) -> float:
         values = self.program.constraints.values(x)

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from tieline._core.deadline import time_is_up
 from tieline._solvers.exclusive import MOST_RAISES
 from tieline._solvers.interior import BRAKE, Interior, Iterate, next_barrier, next_regularisation
 from tieline._solvers.ipopt import Outcome, Solver
@@ -30,9 +31,15 @@ class LocalSolver:
         return Solver(self.interior.objective)
 
     def solve(self, start: Iterate | None, barrier: float, accuracy: float) -> tuple[Iterate, Outcome]:
-        """The optimum at this barrier, with no constraint violated by more than `accuracy`."""
+        """The optimum at this barrier, with no constraint violated by more than `accuracy`.
+
+        A solve that the deadline cuts gives its start, so that nothing rests on how far it came.
+        """
+        given = start
         for _ in range(MOST_RAISES):
             point, outcome = self._solve(start, barrier, accuracy)
+            if outcome is Outcome.STOPPED:
+                return given or self.interior.cold(), outcome
             if outcome is not Outcome.SOLVED or (start := self.interior.penalised(point)) is None:
                 return point, outcome
         return point, Outcome.FAILED
@@ -54,6 +61,8 @@ class LocalSolver:
             self.interior.cold(), _EXACT, max(_EXACT, self.interior.program.noise), 50
         ):
             return self.interior.adopt(point.x, self.interior.multipliers(point), barrier), Outcome.SOLVED
+        if time_is_up():
+            return self.interior.cold(), Outcome.STOPPED
         solution = self._ipopt.solve()
         point = self.interior.adopt(solution.x, solution.multipliers, barrier)
         return point, solution.outcome
@@ -69,12 +78,12 @@ class LocalSolver:
                 if error < accuracy:
                     return point
                 last_needed *= BRAKE
-            if steps == most_steps or not error < 1e12:
+            if steps == most_steps or not error < 1e12 or time_is_up():
                 break
             regularisation = 0.0
             while interior.factor(regularisation) != 0:
                 regularisation = last_needed = next_regularisation(regularisation, last_needed)
-                if regularisation > 1e10:
+                if regularisation > 1e10 or time_is_up():
                     return None
             if products.sum() > 100 * barrier * len(products):
                 affine = interior.direction(0.0)

@@ -21,7 +21,6 @@ from tieline._protocol.rounds.gather import Totals
 from tieline._protocol.rounds.opening import Offers
 from tieline._protocol.rounds.packing import rebuilt
 from tieline._protocol.rounds.step import Verdict
-from tieline._protocol.wire.fields import Flags
 from tieline._protocol.wire.progress import Iteration
 from tieline._solvers.interior import Iterate
 from tieline._solvers.ipopt import Outcome
@@ -134,7 +133,7 @@ class Admm(Method[A]):
         return {
             "residuals": ResidualSums(squared, share.dual_squared, share.priced, mva, share.price),
             "cost_magnitude": self.problem.cost_magnitude(self.state.point.x),
-            "flags": Flags(self.state.outcome, self.out_of_time),
+            "flags": verdicts.flags_of(self.state.outcome, self.out_of_time),
             **share.fields,
         }
 
@@ -154,6 +153,8 @@ class Admm(Method[A]):
         stalled = (
             iteration - watch.best_at > max(self.max_iterations, self.context.spec.default_iterations) // 5
         )
+        if failed and late:  # A solve was cut, so these residuals prove nothing.
+            hopeless = stalled = False
         if not (hopeless or stalled or late or iteration >= self.max_iterations):
             return None
         closest = watch.closest[1] if hopeless or stalled else None

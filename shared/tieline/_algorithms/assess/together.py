@@ -4,12 +4,14 @@ All regions add the same jobs in the same order, and a job ends in the same roun
 """
 
 import copy
+import math
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from tieline._core.deadline import OutOfTime, time_is_up
 from tieline._protocol.rounds.coroutine import Coroutine, Fields
 from tieline._protocol.rounds.gather import Graph
 from tieline._protocol.rounds.step import RunAborted
@@ -36,21 +38,31 @@ class Together:
         self._waiting.extendleft(reversed(jobs))
 
     def run(self) -> Coroutine[None]:
+        """Raises OutOfTime in all regions in the same round: one that is late starts a countdown."""
         running: list[tuple[Job, Coroutine[None], dict[str, Payload]]] = []
+        neighbours, countdown = self._graph.neighbours[self._graph.me], math.inf
         while True:
             values, cells = (sum(getattr(job, size) for job, *_ in running) for size in ("values", "cells"))
             while self._waiting:
                 job = self._waiting[0]
                 if running and (values + job.values > MOST_VALUES or cells + job.cells > MOST_CELLS):
                     break
+                if not neighbours and time_is_up():  # Alone, a job takes no rounds.
+                    raise OutOfTime
                 coroutine = self._waiting.popleft().begin(self._own_graph())
                 if (outbox := next(coroutine, None)) is not None:
                     running.append((job, coroutine, outbox))
                     values, cells = values + job.values, cells + job.cells
             if not running:
                 return
-            neighbours = self._graph.neighbours[self._graph.me]
-            inbox = yield {n: _joined([outbox[n] for *_, outbox in running]) for n in neighbours}
+            if math.isinf(countdown) and time_is_up():
+                countdown = self._graph.diameter
+            if countdown <= 0:
+                raise OutOfTime
+            inbox = yield {n: _joined([outbox[n] for *_, outbox in running], countdown) for n in neighbours}
+            countdown = (
+                min([countdown, *(k for n in neighbours for k in inbox[n].link.get("countdown", ()))]) - 1
+            )
             parts = {n: _parted(n, inbox[n], len(running)) for n in neighbours}
             running = [
                 (job, coroutine, outbox)
@@ -72,7 +84,7 @@ def _sent(coroutine: Coroutine[None], inbox: Mapping[str, Payload]) -> dict[str,
         return None
 
 
-def _joined(payloads: Sequence[Payload]) -> Payload:
+def _joined(payloads: Sequence[Payload], countdown: float) -> Payload:
     """`link.parts` has, field after field, each job's length. That is −1 if the job lacks the field."""
     routes: dict[str, Fields] = {"link": {}, "total": {}}
     lengths = []
@@ -83,11 +95,13 @@ def _joined(payloads: Sequence[Payload]) -> Payload:
             lengths += [len(part[name]) if name in part else -1 for part in parts]
     if lengths:
         routes["link"]["parts"] = np.array(lengths, float)
+    if math.isfinite(countdown):
+        routes["link"]["countdown"] = np.array([countdown], float)
     return Payload.model_construct(link=routes["link"], total=routes["total"])
 
 
 def _parted(sender: str, payload: Payload, count: int) -> list[Payload]:
-    link = dict(payload.link)
+    link = {name: vector for name, vector in payload.link.items() if name != "countdown"}
     lengths = link.pop("parts", np.zeros(0)).clip(-1, 2**31).astype(np.intp)
     fields = [(k, *field) for k, route in enumerate((link, payload.total)) for field in sorted(route.items())]
     if len(lengths) != count * len(fields) or any(

@@ -33,7 +33,7 @@ class DelayedAdmm(Admm[DelayedState]):
     def solve(self) -> None:
         super().solve()
         state = self.state
-        state.streak = 0 if state.outcome is Outcome.SOLVED else state.streak + 1
+        state.streak = 0 if state.outcome in (Outcome.SOLVED, Outcome.STOPPED) else state.streak + 1
         if state.streak:
             trouble = _KEEPS_FAILING if state.streak >= MOST_FAILURES else _FAILED_LATELY
             state.trouble = max(state.trouble, trouble)

@@ -8,7 +8,6 @@ from tieline._algorithms import verdicts
 from tieline._algorithms.method import Method
 from tieline._protocol.rounds.coroutine import Coroutine
 from tieline._protocol.rounds.step import Verdict
-from tieline._protocol.wire.fields import Flags
 from tieline._solvers.local import LocalSolver
 from tieline._solvers.objective import Objective
 
@@ -29,7 +28,9 @@ def diagnose(method: Method[Any], since: int, nearly_feasible: bool) -> Coroutin
         (z,) = yield from boundary.swap(graph, boundary=x)
         objective.centre = (x + z) / 2
         totals = yield from graph.all_reduce(
-            flags=Flags(outcome.after_a_success if turn or nearly_feasible else outcome, late=False),
+            flags=verdicts.flags_of(
+                outcome.after_a_success if turn or nearly_feasible else outcome, late=False
+            ),
             distance=abs(float((x - z) @ (weights.tocsr() @ (x - z)))),
         )
         if totals.flags.outcome:

@@ -11,6 +11,7 @@ from tieline._algorithms.method import Latest
 from tieline._algorithms.settings import Private, Settings
 from tieline._api.run.study import Kept, LinkValue, Study
 from tieline._core.clock import cpu_seconds
+from tieline._core.deadline import time_is_up, within
 from tieline._network.opf.statement import Compiler
 from tieline._network.region import Region
 from tieline._network.ties import tie_results
@@ -91,8 +92,8 @@ class Simulation:
         if len(self._seats) > 1:
             import_module("scipy.sparse.linalg")  # the limit on threads holds only for what is loaded
         try:
-            with threadpool_limits(1):
-                self._follow(self._iterations(started), on_progress, study)
+            with threadpool_limits(1), within(self._settings.time_limit):
+                self._follow(self._iterations(), on_progress, study)
         except RunAborted as error:
             cut_short = Verdict("failed", str(error))
         return [
@@ -119,9 +120,9 @@ class Simulation:
         began_warm = all(seat.machine.began_warm for seat in self._seats)
         return Kept(self.warm_starts(), self._links, began_warm=began_warm)
 
-    def _iterations(self, started: float) -> Iterator[int]:
+    def _iterations(self) -> Iterator[int]:
         """Each number as soon as all regions have ended that iteration, or their run."""
-        limit, done = self._settings.time_limit, 0
+        done = 0
         sent = {seat.name: seat.turn(None, False) for seat in self._seats}
         while True:
             active = [seat for seat in self._seats if seat.verdict is None]
@@ -129,7 +130,7 @@ class Simulation:
             yield from range(done + 1, ended + 1)
             if not active:
                 return
-            done, late = ended, limit is not None and time.monotonic() - started > limit
+            done, late = ended, time_is_up()
             sent = {
                 seat.name: seat.turn({n: sent[n][seat.name] for n in sent[seat.name]}, late)
                 for seat in active

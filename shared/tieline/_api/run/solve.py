@@ -17,6 +17,7 @@ from tieline._api.run.posed import posed
 from tieline._api.run.save import save_result
 from tieline._api.run.study import Kept, LinkValue, Study
 from tieline._core.clock import timestamp
+from tieline._core.deadline import time_is_up, within
 from tieline._core.errors import InputError
 from tieline._core.nodes import dc_node
 from tieline._io.load import CaseSource, load_grid, load_part, load_priced
@@ -183,7 +184,22 @@ def run(
     study: Study | None = None,
     options: StudyOptions | None = None,
 ) -> Result:
-    study, options = study or Study(), options or StudyOptions()
+    """The time limit covers all of it, with the solves that explain a failure."""
+    with within(settings.time_limit):
+        return _run(
+            case, regions, settings, transport, on_progress, study or Study(), options or StudyOptions()
+        )
+
+
+def _run(
+    case: Case,
+    regions: Regions,
+    settings: Settings,
+    transport: Literal["http", "memory"],
+    on_progress: Progress | None,
+    study: Study,
+    options: StudyOptions,
+) -> Result:
     options.check(settings)
     kept = Kept(links=[] if study.trace else None)
     started, date = time.monotonic(), timestamp(time.time())
@@ -238,6 +254,8 @@ def run(
         )
     if result.status == "infeasible" or (result.status == "failed" and "stalled" in result.message):
         result = _with_lack(result, grid, settings, private, options.solver)
+    if result.status in ("infeasible", "failed") and time_is_up():
+        notes.append("time ran out, so the search for the cause may be incomplete. Raise --time-limit")
     result = _without_additions(result, case) if has_own_dc_buses else result
     seconds = result.seconds.model_copy(update={"wall": time.monotonic() - started})
     rules = {
@@ -277,7 +295,7 @@ def _explained(
     if is_day and solve_parts and not found:
         from tieline._algorithms.diagnosis import diagnose
 
-        infeasible, text = diagnose(grid, settings.time_limit)
+        infeasible, text = diagnose(grid)
         if infeasible is False and certain:
             return result.model_copy(update={"status": "failed", "message": f"{result.message} {text}"})
         found = (causes(regions) if infeasible and not certain else []) or [text]

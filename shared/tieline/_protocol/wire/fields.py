@@ -106,6 +106,7 @@ _AFTER_OUTAGES = {
     **reduced("violated", "after each outage, which regions have a limit broken"),
     **reduced("outage_order", "in a secure run: the order in which their lists have the outages that fail"),
     **reduced("binding", "in a secure run: which of those outages raise the cost"),
+    "link.countdown": Declared("once a region's time limit has passed, the rounds until all stop"),
     "link.parts": Declared("how long each outage's or batch's part of this message's fields is"),
 }
 

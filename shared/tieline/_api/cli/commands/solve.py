@@ -17,6 +17,7 @@ from tieline._api.cli.options import (
     named_values,
     with_study_options,
 )
+from tieline._core.deadline import within
 
 if TYPE_CHECKING:
     from tieline._api.run.options import StudyOptions
@@ -60,7 +61,9 @@ def solve(
     with live_progress(grid.name) as on_progress:
         result = run(grid, regions, settings, transport, on_progress, options=study)
     if out and not printed:
-        save_result(result, out, grid, result._kept.private, study.chosen_profile)
+        # A report solves each region alone.
+        with within(settings.time_limit and settings.time_limit - result.seconds.wall):
+            save_result(result, out, grid, result._kept.private, study.chosen_profile)
     for note in result.notes:
         print(f"note: {note}", file=sys.stderr)
     if printed:
