@@ -171,6 +171,7 @@ def test_a_centre_lists_its_own_rows_and_ties_under_numbers_that_tell_nothing(tm
     )
     folder, own = tmp_path / "site", ["--name", "North", "--local", "--port", 1]
     done("site", "init", SITES / "North.m", "--ties", tmp_path / "ties.csv", "--out", folder, *own)
+    assert 321 in read_region(folder / "region.json").emergency.ratings.values()
     done("site", "update", folder, "--outages", listed)
     listed.unlink()
     done("site", "update", folder, SITES / "North.m")
@@ -180,3 +181,8 @@ def test_a_centre_lists_its_own_rows_and_ties_under_numbers_that_tell_nothing(tm
     assert sorted(numbers) == list(range(1, 8)) != numbers
     assert region.emergency.ratings[region.outages[0].id] == 321
     assert not region.secure
+
+
+def test_a_case_with_no_emergency_limits_gives_the_region_file_that_it_always_did(tmp_path):
+    done("deploy", "pglib_opf_case14_ieee", "--regions", 2, "--out", tmp_path / "out", "--local")
+    assert "emergency" not in (tmp_path / "out/1/region.json").read_text()

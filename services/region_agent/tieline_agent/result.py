@@ -28,8 +28,9 @@ def _security_notes(grid: Region, dispatch: Dispatch) -> Iterator[str]:
         yield "not secured: no centre lists an outage; `tieline site update --outages` gives a list"
     elif dispatch.secure is not None and grid.emergency is None:
         yield (
-            "old region file: it has no emergency ratings and no RAMP_10, so the usual ratings and moves of "
-            f"{MOVE_PERCENT:g} % held after an outage; `tieline site update` writes them"
+            "default limits: the region file has no emergency ratings and no RAMP_10, so the usual ratings "
+            f"and moves of {MOVE_PERCENT:g} % held after an outage. If the case has them, give it again with "
+            "`tieline site update`"
         )
 
 

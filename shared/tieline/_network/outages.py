@@ -45,6 +45,11 @@ class Emergency(Record):
     def __hash__(self) -> int:
         return hash(self.move_percent)
 
+    def departs_from(self, branches: Table[Any]) -> bool:
+        """Whether it gives any limit but the defaults, for these branches."""
+        given = _of(self.ratings, branches)
+        return bool(self.moves or (given != branches.rate_mva)[~np.isnan(given)].any())
+
     def most_move(self, units: Table[Any]) -> Floats:
         """How many MW each unit may move either way, if its limits leave room. Pmax is that of `units`."""
         usual = np.fmax(np.where(np.isnan(units.p_max), np.inf, units.p_max), 0.0)

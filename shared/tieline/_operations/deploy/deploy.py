@@ -165,7 +165,8 @@ def _write_folders(
     """Does `tieline site init`, `join` and `monitor` for every centre."""
     token, cards = new_token() if extras.viewer_token else None, {}
     for name, place in plan.places.items():
-        options = {"host": place.listens_on, "publish_cost": name in extras.publish_cost, **extras.keys}
+        options: dict[str, object] = {"host": place.listens_on, "publish_cost": name in extras.publish_cost}
+        options |= extras.keys
         options |= {"status_port": place.status_port} if place.status_port else {}
         site = Site(place.url, options, extras.files)
         cards[name] = init_folder(out / place.folder, place.region, settings, site, centres[name], token)

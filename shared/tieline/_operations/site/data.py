@@ -144,7 +144,10 @@ class SiteData(Record, allow_inf_nan=True, ser_json_inf_nan="constants"):
         def build(case: Case, ties: Sequence[TieRow]) -> Region:
             own = centre_region(self.name, Part(case, self.indices), ties, self.tie_indices)
             limits = emergency_of(Part(case, self.indices), None, self.ties, self.tie_indices)
-            return chosen.in_period(own.model_copy(update={"emergency": limits}), self.scope(case, ties))
+            # Where they add nothing, the file stays one that release 0.2 reads.
+            if self.options or self.profile or limits.departs_from(own.branches):
+                own = own.model_copy(update={"emergency": limits})
+            return chosen.in_period(own, self.scope(case, ties))
 
         region, more = build(case := self.own_case(), self.ties), dict[str, Any](updated=self.updated)
         if hours := case.time_elapsed if in_service(case, "storage").any() else self.hours:
