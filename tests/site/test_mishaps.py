@@ -163,7 +163,7 @@ def test_a_full_disk_is_named_and_ends_the_wait(centres, monkeypatch, interrupte
             raise KeyboardInterrupt
         return wait(*arguments)
 
-    monkeypatch.setattr(day, "await_run", fill)
+    monkeypatch.setattr("tieline._api.cli.sites.await_run", fill)
     ran = tieline("site", "run", centres.folders["North"])
     assert ran.code == 1
     assert f"the disk that holds {centres.folders['North']}" in ran.err
