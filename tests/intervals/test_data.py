@@ -41,6 +41,7 @@ def give_profiles(centres, text, *names):
     return file
 
 
+@pytest.mark.slow
 def test_filed_data_then_the_profile_then_the_plain_update(centres, north):
     centres.three(*NEWTON)
     profile = give_profiles(

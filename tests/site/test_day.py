@@ -117,6 +117,7 @@ def test_a_result_in_every_form(noon, tmp_path):
     assert (missing.code, "has no run of interval '13:00'" in missing.err) == (1, True)
 
 
+@pytest.mark.slow
 def test_a_tie_trips_and_returns(centres, tmp_path):
     centres.three()
     centres.retie(tie_table(tmp_path / "out.csv", ["NE-1"]), "North")
@@ -141,6 +142,7 @@ def test_the_last_tie_to_a_neighbour_trips_and_returns(centres, tmp_path, out):
     assert cost(centres.solve("South")) == near(OPTIMA[""])
 
 
+@pytest.mark.slow
 def test_a_centre_joins_and_leaves_while_the_others_run_on(centres, tmp_path):
     two = tie_table(tmp_path / "two.csv", without=["South"])
     centres.init("North", None, two).init("East", None, two).join().start()
@@ -168,6 +170,7 @@ def with_held_ties(tmp_path, results):
     return solve(case, method="central").objective
 
 
+@pytest.mark.slow
 def test_an_absent_centre_is_held_at_the_last_agreed_flows_and_comes_back(centres, tmp_path):
     centres.three()
     refused = tieline("site", "run", centres.folders["North"], "--without", "South")
@@ -200,6 +203,7 @@ def test_a_run_on_old_loads_says_so_at_every_centre(centres):
 
 
 @pytest.mark.parametrize("tls", [pytest.param(False, marks=pytest.mark.slow), True])
+@pytest.mark.slow
 def test_new_keys_need_a_new_card_and_the_site_that_must_act_is_told(centres, tls):
     centres.three(tls=tls)
     assert "North, South" in centres.site("rekey", "East").out
