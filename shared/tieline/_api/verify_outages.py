@@ -54,9 +54,7 @@ def after_outages(
     for k, (own, point) in enumerate(zip(cases, points, strict=True)):
         given = ends[k] if k < len(ends) else {}
         with np.errstate(all="ignore"):
-            for v in outage_violations(
-                own, point, losses, percent, given, assessed=assessed, secure=result.secure
-            ):
+            for v in outage_violations(own, point, losses, percent, given, secure=result.secure):
                 if v.kind not in worst or not v.amount <= worst[v.kind].amount:
                     worst[v.kind] = v._replace(where=v.where + f" in period {k + 1}" * (len(points) > 1))
     return [worst[kind] for kind in TOLERANCES if kind in worst]

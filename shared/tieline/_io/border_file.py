@@ -1,7 +1,6 @@
 """Reads `--borders`: a CSV file or a data frame of from_region, to_region, min_mw and max_mw."""
 
 import os
-import re
 import sys
 from collections.abc import Sequence
 from numbers import Real
@@ -16,7 +15,15 @@ from tieline._core.records import Record
 from tieline._core.wording import first_of, printable
 from tieline._io.matpower.rows import HUGE
 from tieline._io.numbers import decimal_marks, read_number
-from tieline._io.sheets import is_comment, is_missing, read_sheet, sample_rows, sheet_rows, unguarded
+from tieline._io.sheets import (
+    header_key,
+    is_comment,
+    is_missing,
+    read_sheet,
+    sample_rows,
+    sheet_rows,
+    unguarded,
+)
 
 _HEADER = ("from_region", "to_region", "min_mw", "max_mw")
 _SPELLINGS = {
@@ -69,7 +76,7 @@ def read_borders(source: Any) -> tuple[BorderRow, ...]:
 
 
 def _column(cell: str) -> str | None:
-    return _COLUMNS.get(re.sub(r"[\W_]", "", folded(re.sub(r"[(\[].*", "", cell[:60]))))
+    return _COLUMNS.get(header_key(cell))
 
 
 def _from_frame(frame: Any) -> tuple[BorderRow, ...]:

@@ -18,7 +18,15 @@ from tieline._io.matpower.case import Case
 from tieline._io.matpower.checks import move_problem
 from tieline._io.matpower.rows import HUGE
 from tieline._io.numbers import decimal_marks, read_number
-from tieline._io.sheets import is_comment, is_missing, read_sheet, sample_rows, sheet_rows, unguarded
+from tieline._io.sheets import (
+    header_key,
+    is_comment,
+    is_missing,
+    read_sheet,
+    sample_rows,
+    sheet_rows,
+    unguarded,
+)
 
 _TERMS = ("c2", "c1", "c0")
 _MOVES = ("up_price", "down_price")
@@ -53,7 +61,7 @@ class GivenRows(NamedTuple):
 
 
 def _column(cell: str) -> str | None:
-    key = re.sub(r"[\W_]", "", folded(re.sub(r"[(\[].*", "", cell[:60])))
+    key = header_key(cell)
     return key if key in (*_HEADER, "region") else _ALIASES.get(key)
 
 

@@ -95,6 +95,11 @@ def sheet_rows(path: Path, text: str, separator: str, most_columns: int = MOST_C
         raise InputError(f"{path}:{error.args[0]}: {error.args[1]}") from None
 
 
+def header_key(cell: str) -> str:
+    """Gives a heading's letters and digits in lower case, without a unit in brackets."""
+    return re.sub(r"[\W_]", "", folded(re.sub(r"[(\[].*", "", cell[:60])))
+
+
 def is_missing(cell: str) -> bool:
     """Whether a cell says that its value is not known, as programs write that. It is never a 0."""
     return cell.casefold() in _MISSING

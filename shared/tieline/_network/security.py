@@ -80,7 +80,7 @@ class OutageResult(Row):
     binds: bool = if_used(False, "Surviving it raises the cost")
     moves: list[Move] = if_used([], "To make after it, if it is `corrected`")
     ties: list[TieFlow] = if_used([], "In a centre's own result, for `verify`")
-    after: After | None = if_used(None, "If it is `corrected`, or was dropped")
+    after: After | None = if_used(None, "If it is `corrected`")
 
 
 class WorstLoading(Row):

@@ -11,12 +11,11 @@ from tieline._io.matpower.case import Case
 from tieline._io.matpower.rows import HUGE
 from tieline._io.ties.split import Part
 from tieline._io.ties.table import TieRow
-from tieline._network.outages import MOVE_PERCENT, Emergency
+from tieline._network.outages import Emergency
 
 
 def emergency_of(
     part: Part,
-    move_percent: float | None = None,
     ties: Sequence[TieRow] = (),
     tie_indices: Mapping[str, int] = {},
 ) -> Emergency:
@@ -25,8 +24,7 @@ def emergency_of(
     for tie in ties:
         if tie.table == "branch" and tie.values[c.RATE_C] > 0:
             ratings[tie_indices[tie.name]] = min(tie.values[c.RATE_C], HUGE)
-    percent = MOVE_PERCENT if move_percent is None else move_percent
-    return Emergency(ratings=ratings, moves=_above_0(part, "gen", c.RAMP_10), move_percent=percent)
+    return Emergency(ratings=ratings, moves=_above_0(part, "gen", c.RAMP_10))
 
 
 def assumed(case: Case) -> Iterator[str]:

@@ -16,7 +16,15 @@ from tieline._io.matpower import case as c
 from tieline._io.outages.con import con_entries
 from tieline._io.outages.record import EVERY, TABLES, Entry, Item, OutageList
 from tieline._io.profile.change_table import CT, change_rows
-from tieline._io.sheets import is_comment, is_missing, read_sheet, sample_rows, sheet_rows, unguarded
+from tieline._io.sheets import (
+    header_key,
+    is_comment,
+    is_missing,
+    read_sheet,
+    sample_rows,
+    sheet_rows,
+    unguarded,
+)
 from tieline._network.outages import TIE
 
 _COLUMNS = {
@@ -50,7 +58,7 @@ def read_outages(given: Any) -> OutageList:
         )
         return _from_file(bundled if by_name else Path(given))
     if hasattr(given, "to_dict") and hasattr(given, "columns"):
-        columns = [_COLUMNS.get(_letters(str(header))) for header in given.columns]
+        columns = [_COLUMNS.get(header_key(str(header))) for header in given.columns]
         rows = _rows("outages", columns, enumerate(given.astype(object).fillna("").to_numpy().tolist(), 1))
     elif isinstance(given, Sequence) and all(isinstance(r, tuple | list) and 1 < len(r) < 4 for r in given):
         rows = _rows("outages", ["element", "id", "name"], enumerate(given, 1))
@@ -74,12 +82,8 @@ def _from_file(path: Path) -> OutageList:
     return OutageList(source=str(path), entries=entries, notes=tuple(notes))
 
 
-def _letters(cell: str) -> str:
-    return re.sub(r"[\W_]", "", folded(re.sub(r"[(\[].*", "", cell[:60])))
-
-
 def _word(cell: str) -> str | None:
-    letters = _letters(cell)
+    letters = header_key(cell)
     return (
         _WORDS.get(letters) or _WORDS.get(letters.removesuffix("s")) or _WORDS.get(letters.removesuffix("es"))
     )
@@ -90,7 +94,7 @@ def _sheet(path: Path, text: str, notes: list[str]) -> list[_Row]:
         """The best header, or else the first row that is an outage."""
         found = [(0, 0, separator)]
         for line, cells, _ in sample_rows(text, separator):
-            known = {_COLUMNS.get(_letters(cell)) for cell in cells}
+            known = {_COLUMNS.get(header_key(cell)) for cell in cells}
             if {"element", "id"} <= known:
                 found.append((len(known - {None}), -line, separator))
             elif len(cells) > 1 and _word(cells[0]):
@@ -102,11 +106,11 @@ def _sheet(path: Path, text: str, notes: list[str]) -> list[_Row]:
         raise InputError(f"{path}: needs the header element,id, and a row such as branch,3 for each outage")
     rows = [row for row in sheet_rows(path, text, separator) if row.line >= -before]
     header = rows.pop(0).cells if count > 1 else ["element", "id", "name"]
-    columns = [_COLUMNS.get(_letters(cell)) for cell in header]
+    columns = [_COLUMNS.get(header_key(cell)) for cell in header]
     # Beside the column of that very name, another word for it is only a remark.
-    exact = set(map(_letters, header))
+    exact = set(map(header_key, header))
     columns = [
-        None if own in exact and own != _letters(cell) else own
+        None if own in exact and own != header_key(cell) else own
         for cell, own in zip(header, columns, strict=True)
     ]
     if ignored := [

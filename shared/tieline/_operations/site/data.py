@@ -143,7 +143,7 @@ class SiteData(Record, allow_inf_nan=True, ser_json_inf_nan="constants"):
 
         def build(case: Case, ties: Sequence[TieRow]) -> Region:
             own = centre_region(self.name, Part(case, self.indices), ties, self.tie_indices)
-            limits = emergency_of(Part(case, self.indices), None, self.ties, self.tie_indices)
+            limits = emergency_of(Part(case, self.indices), self.ties, self.tie_indices)
             # Where they add nothing, the file stays one that release 0.2 reads.
             if self.options or self.profile or limits.departs_from(own.branches):
                 own = own.model_copy(update={"emergency": limits})

@@ -16,28 +16,28 @@ HEADERS = {
 }
 
 
-def outage_rows(result: ResultFile) -> dict[str, list[Sequence[Any]]]:
-    """Of one period, the rows under each of `HEADERS`."""
+def outage_rows(name: str, result: ResultFile) -> list[Sequence[Any]]:
+    """Of one period, the rows under one of `HEADERS`."""
 
     def key(entry: OutageResult) -> tuple[Any, ...]:
         return entry.element, entry.id, entry.name, entry.region
 
-    entries, cause = result.outages, causes(result)
-    return {
-        "outages": [(*key(e), e.state, e.worst_loading_percent, e.binds) for e in entries],
-        "violations": [
+    entries = result.outages
+    if name == "outages":
+        return [(*key(e), e.state, e.worst_loading_percent, e.binds) for e in entries]
+    if name == "violations":
+        return [
             (*key(e), v.element, v.id, v.region, v.quantity, v.value, v.limit, v.amount, v.unit)
             for e in entries
             for v in e.violations
-        ],
-        "corrections": [
-            (*key(e), m.element, m.id, m.quantity, m.before, m.after) for e in entries for m in e.moves
-        ],
-        "worst_loadings": [
-            (row.index or None, row.tie, row.loading_percent, *key(cause[row.region, row.number]))
-            for row in result.worst_loadings
-        ],
-    }
+        ]
+    if name == "corrections":
+        return [(*key(e), m.element, m.id, m.quantity, m.before, m.after) for e in entries for m in e.moves]
+    cause = causes(result)
+    return [
+        (row.index or None, row.tie, row.loading_percent, *key(cause[row.region, row.number]))
+        for row in result.worst_loadings
+    ]
 
 
 def causes(result: ResultFile) -> dict[tuple[str, int], OutageResult]:

@@ -89,7 +89,7 @@ def table_rows(
         return each(lambda moment: equipment_rows(kind, moment.result, case, COLUMNS[kind.key]))
 
     def of_outages(name: str) -> list[Sequence[Any]]:
-        return each(lambda moment: outage_rows.outage_rows(moment.result)[name])
+        return each(lambda moment: outage_rows.outage_rows(name, moment.result))
 
     def curtailed(name: str) -> list[Sequence[Any]]:
         return each(lambda moment: shedding.shedding_rows(name, moment.result, case))

@@ -49,10 +49,9 @@ def outage_violations(
     move_percent: float,
     ties: Mapping[str, TieEnd],
     *,
-    assessed: bool,
     secure: bool | None,
 ) -> Iterator[Violation]:
-    """Of one period. A result that was not `assessed` is taken to say that every outage passes."""
+    """Of one period. A result whose `secure` is None is taken to say that every outage passes."""
     case = as_solved(case_as_set(case, point), point)
     before, live = _Before(case, point, move_percent, ties), {tie.name for tie in point.ties if not tie.held}
     entries: dict[object, list[ReportedOutage]] = {}
@@ -71,7 +70,7 @@ def outage_violations(
             live & {*loss.ties} or any(in_service(case, t)[[*rows]].any() for t, rows in loss.rows.items())
         ):
             continue
-        elif assessed or point.ties:
+        elif secure is not None or point.ties:
             yield Violation(STATES, 1, f"{loss}, which the result lacks")
         elif not before.splits(before.without(loss), loss):
             yield from before.check(loss, ReportedOutage(element=loss.element, id=loss.id, state="passes"))
